@@ -319,6 +319,13 @@ impl Rig {
         self.buses = next.buses;
     }
 
+    /// As a controller does after an overrun.
+    pub fn report_dropped_frame(&self) {
+        self.buses
+            .all()
+            .for_each(|bus| bus.meter().count_error(crate::link::bus::BusError::Dropped));
+    }
+
     pub async fn stop(self) {
         self.runtime.stop().await;
     }

@@ -35,6 +35,8 @@ pub(in crate::driver) enum Notice {
     /// Its PDOs have stopped.
     NotOperational,
     Pdo(CanFrame),
+    /// The last PDOs may not be the latest.
+    FramesLost,
     Overheard(Object, u32),
     WrittenByOther(Object),
     Neighbour(u8),
@@ -179,6 +181,7 @@ impl<'a> Link<'a> {
                     continue;
                 }
                 Event::Pdo(frame) => Notice::Pdo(frame),
+                Event::FramesLost => Notice::FramesLost,
                 Event::Overheard(object, value) => Notice::Overheard(object, value),
                 Event::WrittenByOther(object) => Notice::WrittenByOther(object),
                 Event::Neighbour(node) => Notice::Neighbour(node),

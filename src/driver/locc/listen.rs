@@ -33,12 +33,18 @@ pub(super) async fn run(device: &LoccBox, mut link: Link<'_>) {
 
 async fn listen(rack: &mut Rack<'_>, link: &mut Link<'_>) -> Result<Infallible, Failure> {
     let (context, mut scan) = (link.context, Scan::default());
-    // A PDO comes only on a change, so it holds for as long as the node is heard and operational.
+    // A PDO comes only on a change, so it holds while the node is heard, operational and none is lost.
     let mut from_pdos: BTreeMap<u8, bool> = BTreeMap::new();
     loop {
         while let Some(notice) = link.take_notice()? {
             match notice {
-                Notice::BootUp | Notice::NotOperational => from_pdos.clear(),
+                Notice::BootUp | Notice::NotOperational | Notice::FramesLost => {
+                    let modules = std::mem::take(&mut from_pdos).into_keys();
+                    for module in modules.filter_map(|number| rack.modules.get(&number)) {
+                        scan.set_bad(module.nodes.of(Field::On), Quality::Waiting);
+                        scan.set_bad(module.nodes.of(Field::State), Quality::Waiting);
+                    }
+                }
                 Notice::Pdo(frame) => {
                     let group = frame
                         .standard_id()

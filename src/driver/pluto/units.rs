@@ -21,6 +21,8 @@ pub(super) type Data = Result<u32, Quality>;
 /// Which units are present, and their global data from no later than that was read.
 pub(super) struct Status {
     pub present: u32,
+    /// Those among them that were present when last heard of, and may have gone since.
+    pub unconfirmed: u32,
     pub global: [Data; UNITS as usize],
 }
 
@@ -109,7 +111,10 @@ impl Units {
         for (&number, unit) in &mut self.units {
             let present = status.present >> number & 1 == 1;
             unit.note_presence(number, present, context);
-            scan.set(unit.nodes.online, present);
+            match status.unconfirmed >> number & 1 {
+                0 => scan.set(unit.nodes.online, present),
+                _ => scan.set_bad(unit.nodes.online, Quality::Waiting),
+            }
             if present {
                 unit.decode(status.global[usize::from(number)], areas, scan);
             } else {

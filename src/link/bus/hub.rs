@@ -10,11 +10,10 @@ use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
 
 use super::{BusError, BusState, Meter};
+use crate::link::traffic::{Data, Log};
 
 /// Frames that wait for one driver, and for the port.
 const QUEUE: usize = 4096;
-
-use crate::link::traffic::{Data, Log};
 const OPEN_TIME: Duration = Duration::from_secs(3);
 const CHECK_EVERY: Duration = Duration::from_secs(1);
 
@@ -108,6 +107,8 @@ where
             outbox,
             failure: self.failure.subscribe(),
             reopen: self.reopen.clone(),
+            meter: self.meter.clone(),
+            known_losses: self.meter.counts().losses(),
         }
     }
 
@@ -204,6 +205,8 @@ pub(crate) struct Tap<T> {
     outbox: Option<mpsc::Sender<Outgoing<T>>>,
     failure: watch::Receiver<Option<Arc<str>>>,
     reopen: Arc<Notify>,
+    meter: Meter,
+    known_losses: u64,
 }
 
 impl<T> Tap<T> {
@@ -211,6 +214,12 @@ impl<T> Tap<T> {
     pub fn failure(&self) -> Option<SendError> {
         self.failure.borrow().clone().map(SendError::Down)
     }
+    /// Whether the bus has lost a frame, for this tap or any other, since the last call.
+    pub fn take_loss(&mut self) -> bool {
+        let losses = self.meter.counts().losses();
+        std::mem::replace(&mut self.known_losses, losses) != losses
+    }
+
     pub fn set_filter(&self, filter: impl Fn(&T) -> bool + Send + 'static) {
         *self.filter.lock() = Box::new(filter);
     }

@@ -1,5 +1,6 @@
 //! Counts a bus's traffic and errors, and keeps its controller's state.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
@@ -47,10 +48,18 @@ impl Counts {
     pub fn errors(&self, kind: BusError) -> u64 {
         self.errors[kind as usize]
     }
+
+    /// Goes up whenever a frame on the bus may not have reached a driver.
+    pub fn losses(&self) -> u64 {
+        [BusError::Dropped, BusError::Invalid, BusError::BusOff]
+            .map(|kind| self.errors(kind))
+            .iter()
+            .sum()
+    }
 }
 
-#[derive(Debug, Default)]
-pub(crate) struct Meter(Mutex<Counts>);
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Meter(Arc<Mutex<Counts>>);
 
 impl Meter {
     pub fn counts(&self) -> MutexGuard<'_, Counts> {

@@ -38,6 +38,8 @@ pub(crate) enum Event {
     Lost,
     Emergency(Emergency),
     Pdo(CanFrame),
+    /// A PDO may be missing among those before this event.
+    FramesLost,
     /// Another master has read this value.
     Overheard(Object, u32),
     /// Another master is writing this object.
@@ -51,6 +53,7 @@ pub(crate) struct Node {
     pub(super) settings: NodeSettings,
     pub(super) stats: Arc<RequestStats>,
     events: VecDeque<Event>,
+    has_dropped_event: bool,
     watch: Watch,
     /// The identifiers to follow, with their last data.
     pdos: Vec<(u16, Option<CanFrame>)>,
@@ -72,6 +75,7 @@ impl Node {
             settings,
             stats,
             events: VecDeque::new(),
+            has_dropped_event: false,
             watch: Watch::default(),
             pdos: vec![],
             neighbours: vec![],
@@ -150,7 +154,10 @@ impl Node {
         while let Some(frame) = self.events.is_empty().then(|| self.tap.try_receive()).flatten() {
             self.sort(frame);
         }
-        self.events.pop_front()
+        self.events.pop_front().or_else(|| {
+            let has_lost = self.tap.take_loss() | std::mem::take(&mut self.has_dropped_event);
+            has_lost.then_some(Event::FramesLost)
+        })
     }
 
     /// Waits until there is an event to take. Safe to cancel.
@@ -252,7 +259,6 @@ impl Node {
         }
     }
 
-    /// Drivers also poll, so an event that is dropped in a flood is only noticed later.
     fn queue(&mut self, event: Event) {
         if self.events.len() >= MAX_EVENTS {
             let dispensable = self
@@ -260,6 +266,7 @@ impl Node {
                 .iter()
                 .position(|event| matches!(event, Event::Pdo(_) | Event::Overheard(..)));
             self.events.remove(dispensable.unwrap_or(0));
+            self.has_dropped_event = true;
         }
         self.events.push_back(event);
     }

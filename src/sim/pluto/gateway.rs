@@ -160,7 +160,7 @@ impl Gateway {
         self.units.iter().fold(0, |bits, (number, unit)| bits | u32::from(unit.present) << number)
     }
 
-    pub(super) fn global_data(&self, number: u8) -> u32 {
+    pub(crate) fn global_data(&self, number: u8) -> u32 {
         self.present_unit(number).map_or(0, Unit::global_data)
     }
 

@@ -93,6 +93,20 @@ async fn listening_sends_nothing_and_serves_what_the_master_reads() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_listener_does_not_go_on_believing_a_pdo_after_a_lost_frame() {
+    let bench = bench("access = 'listen'", [1]);
+    wait_ms(500).await;
+    bench.bus().send(0, &[1, 5]);
+    wait_ms(500).await;
+    bench.assert_good("f/Module1/On", true);
+    bench.report_dropped_frame();
+    bench.bus().send(0x705, &[5]);
+    wait_ms(300).await;
+    bench.assert_bad("f/Module1/On", Quality::Waiting);
+    bench.assert_bad("f/Module1/State", Quality::Waiting);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_full_transmit_queue_is_named_makes_values_bad_and_passes() {
     let bench = bench("modules = [1]", [1]);
     let jam = |on| bench.bus().wire.is_jammed.store(on, std::sync::atomic::Ordering::Relaxed);

@@ -38,6 +38,8 @@ pub(super) struct Image {
     values: Values,
     /// Nothing for an area that is polled in every cycle.
     verify_at: [Option<Instant>; AREAS],
+    /// The areas whose latest PDO may have been lost, one bit each.
+    in_doubt: u32,
     /// As each PDO has left the values, so that a short pulse is not lost.
     snapshots: Vec<Values>,
 }
@@ -50,6 +52,7 @@ impl Image {
             present: 0,
             values: Default::default(),
             verify_at: Default::default(),
+            in_doubt: 0,
             snapshots: vec![],
         }
     }
@@ -65,6 +68,7 @@ impl Image {
             if self.allocation.0[area].is_some_and(|(unit, _)| self.present >> unit & 1 == 1) {
                 (self.values[area], self.verify_at[area]) =
                     (Some(u32::from_le_bytes(*bytes)), Some(Instant::now() + VERIFY_AFTER));
+                self.in_doubt &= !(1 << area);
             }
         }
         if self.values != before && self.snapshots.len() < MAX_SNAPSHOTS {
@@ -80,7 +84,17 @@ impl Image {
         self.verify_at.fill(None);
     }
 
-    /// Those that no PDO brings, and the one that is the most overdue for its check.
+    /// What the PDOs have brought so far stays in the history.
+    pub fn forget_values(&mut self) {
+        self.values.fill(None);
+    }
+
+    /// Has the next poll read every area once.
+    pub fn verify_all(&mut self) {
+        self.in_doubt = u32::MAX;
+    }
+
+    /// Those that no PDO brings or that are in doubt, and the one most overdue for its check.
     pub fn areas_to_poll(&self, config: &PlutoConfig) -> Vec<usize> {
         let used = || {
             self.allocation
@@ -88,15 +102,15 @@ impl Image {
                 .filter(|(_, unit, _)| self.present >> unit & 1 == 1)
                 .map(|(area, ..)| area)
         };
+        let is_polled =
+            |area: usize| self.verify_at[area].is_none() || self.in_doubt >> area & 1 == 1;
         let overdue = used()
+            .filter(|&area| !is_polled(area))
             .filter_map(|area| {
                 Some((self.verify_at[area].filter(|&at| at <= Instant::now())?, area))
             })
             .min();
-        used()
-            .filter(|&area| self.verify_at[area].is_none())
-            .chain(overdue.map(|(_, area)| area))
-            .collect()
+        used().filter(|&area| is_polled(area)).chain(overdue.map(|(_, area)| area)).collect()
     }
 
     pub async fn poll(&self, area: usize, node: &mut Node) -> Result<Polled, Error> {
@@ -115,6 +129,7 @@ impl Image {
         if value.is_none() || self.verify_at[area].is_some_and(|now| Some(now) != verify_at) {
             return;
         }
+        self.in_doubt &= !(1 << area);
         let was_right = std::mem::replace(&mut self.values[area], value) == value;
         self.verify_at[area] =
             self.verify_at[area].filter(|_| was_right).map(|_| Instant::now() + VERIFY_AFTER);
@@ -154,6 +169,7 @@ impl Image {
         (
             Status {
                 present,
+                unconfirmed: 0,
                 global: std::array::from_fn(|unit| carried(unit as u8, GLOBAL_BLOCK)),
             },
             areas,

@@ -53,6 +53,7 @@ impl Session<'_> {
                         self.to_pluto.overhear(&frame, self.link.node.id(), context);
                     }
                     Notice::BootUp | Notice::NotOperational => self.forget_data(),
+                    Notice::FramesLost => self.image.forget_values(),
                     Notice::Neighbour(node) => {
                         self.neighbours.push(node);
                         self.forget_data();
@@ -63,9 +64,12 @@ impl Session<'_> {
             let valid_for = self.link.heard_for()? + CHECK_EVERY;
             for values in self.image.take_history() {
                 let (mut status, areas) = self.image.interpret(&values, 0, config, Instant::now());
-                status.present = status.global.iter().rev().fold(0, |bits, global| {
-                    bits << 1 | u32::from(global.is_ok_and(|bits| bits != 0))
-                });
+                for (unit, global) in (0..).zip(status.global) {
+                    let is_unconfirmed = global.is_err() && self.units.is_present(unit);
+                    let is_present = is_unconfirmed || global.is_ok_and(|bits| bits != 0);
+                    status.unconfirmed |= u32::from(is_unconfirmed) << unit;
+                    status.present |= u32::from(is_present) << unit;
+                }
                 self.local_reads.discover(&mut self.units, status.present, config, context);
                 self.units.decode(&status, &areas, context, &mut self.scan);
                 context.publish(&mut self.scan, valid_for);

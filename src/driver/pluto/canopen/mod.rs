@@ -30,6 +30,8 @@ use crate::plant::{Command, CommandError, Scan};
 use crate::protocol::canopen::{Error, Object};
 
 const NODE_STATUS: Object = Object(0x1002, 0);
+/// Three for each of its two registers.
+const REQUESTS_PER_AREA: u32 = 6;
 
 pub(super) struct Session<'a> {
     pluto: &'a Pluto,
@@ -47,6 +49,8 @@ pub(super) struct Session<'a> {
     poll_due: Instant,
     /// What the last round of polling took.
     poll_time: Duration,
+    /// Averaged over some rounds, so that a few late replies do not make old values last longer.
+    request_time: Option<Duration>,
     scan: Scan,
 }
 
@@ -74,6 +78,7 @@ impl<'a> Session<'a> {
             needs_set_up: true,
             poll_due: Instant::now(),
             poll_time: Duration::ZERO,
+            request_time: None,
             scan: Scan::default(),
         }
     }
@@ -128,6 +133,7 @@ impl<'a> Session<'a> {
                     _,
                 )) => self.needs_set_up = true,
                 Notice::NotOperational => self.image.distrust_pdos(),
+                Notice::FramesLost => self.image.verify_all(),
                 Notice::Pdo(frame) => {
                     self.image.take_pdo(&frame);
                     self.to_pluto.overhear(&frame, self.link.node.id(), self.link.context);
@@ -147,7 +153,8 @@ impl<'a> Session<'a> {
     async fn cycle(&mut self) -> Result<(), Failure> {
         let (started, config, context) = (Instant::now(), &self.pluto.config, self.link.context);
         let is_poll = self.poll_due <= started;
-        for area in if is_poll { self.image.areas_to_poll(config) } else { vec![] } {
+        let polled_areas = if is_poll { self.image.areas_to_poll(config) } else { vec![] };
+        for &area in &polled_areas {
             let polled = self.image.poll(area, &mut self.link.node).await?;
             self.take_notices()?;
             self.image.take_polled(polled);
@@ -164,14 +171,21 @@ impl<'a> Session<'a> {
         }
         if is_poll {
             self.poll_time = started.elapsed();
+            let each = self.poll_time / (polled_areas.len() as u32 * REQUESTS_PER_AREA + 1);
+            self.request_time =
+                Some(self.request_time.map_or(each, |usual| (usual * 7 + each) / 8));
             self.poll_due = (self.poll_due + context.settings().poll).max(Instant::now());
         }
         self.local_reads.discover(&mut self.units, present, config, context);
         for values in history {
             let (status, areas) = self.image.interpret(&values, present, config, started);
             self.units.decode(&status, &areas, context, &mut self.scan);
-            let valid_for = context.settings().poll + self.slack();
-            context.publish(&mut self.scan, valid_for);
+            // The values have aged since the round began.
+            let slack = self
+                .slack()
+                .saturating_sub(started.elapsed())
+                .max(context.settings().request_budget());
+            context.publish(&mut self.scan, context.settings().poll + slack);
         }
         self.link.show_state(context.settings().poll + self.slack());
         if present & !was_present != 0 {
@@ -243,7 +257,8 @@ impl<'a> Session<'a> {
             .allocation
             .used(&self.pluto.config)
             .filter(|(_, unit, _)| self.image.present >> unit & 1 == 1);
-        let polling = self.poll_time.max(self.link.spacing() * 6 * areas.count() as u32);
+        let each = self.request_time.unwrap_or_default().max(self.link.spacing());
+        let polling = each * (areas.count() as u32 * REQUESTS_PER_AREA + 1);
         polling * 2 + self.link.context.settings().request_budget()
     }
 }

@@ -213,6 +213,6 @@ impl Layout {
             global.unwrap_or_else(|| std::array::from_fn(|unit| block(unit as u8, GLOBAL_BLOCK)));
         let mut areas = Areas { data: [NONE; AREAS], asked_at };
         config.areas.iter().for_each(|area| areas.data[area.area] = block(area.unit, area.block));
-        (Status { present, global }, areas)
+        (Status { present, unconfirmed: 0, global }, areas)
     }
 }

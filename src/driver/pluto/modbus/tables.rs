@@ -44,7 +44,7 @@ impl DataTable {
         let present = numbers.next().unwrap_or_default();
         let global = [(); UNITS as usize].map(|()| Ok(numbers.next().unwrap_or_default()));
         areas.iter_mut().zip(numbers).for_each(|(area, number)| *area = Ok(number));
-        Status { present, global }
+        Status { present, unconfirmed: 0, global }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The driver against the simulated gateway, which was written from the manual alone.
 
+mod canopen;
 mod configuration;
 mod control;
 mod devicenet;
