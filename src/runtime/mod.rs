@@ -52,7 +52,7 @@ impl Runtime {
         runtime
     }
 
-    /// No driver can reach a configured address: each leads to a simulator on loopback, or nowhere.
+    /// No driver can reach a configured address: each leads to a simulator, or nowhere.
     pub async fn simulate(plant: &Plant, devices: Vec<ConfiguredDevice>) -> std::io::Result<Self> {
         let mut runtime = Self { running: vec![], links: None, traffic: Arc::default() };
         runtime.add_simulated(plant, devices).await?;

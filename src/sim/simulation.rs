@@ -1,4 +1,5 @@
-//! Puts the simulators of a plant on loopback, and leads each configured address to its own.
+//! Starts the simulators of a plant, and leads each configured address to its own. Devices on a
+//! network listen on loopback, where any client can try them, and buses are in memory.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io;
@@ -8,7 +9,9 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
+use tokio::io::DuplexStream;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior};
 use tokio_modbus::Request;
@@ -19,9 +22,10 @@ use super::modbus_server::{self, ModbusDevice, Reply};
 use super::node::{CanNode, SerialNode};
 use super::wire::{CanWire, SerialWire};
 use crate::link::bus::{Bus, CanBus, SerialBus, simulated_address};
-use crate::link::{self, HostPort, Links};
+use crate::link::{self, HostPort, Links, Stream};
 
 const STEP: Duration = Duration::from_millis(100);
+const PORT_BUFFER: usize = 64 * 1024;
 
 /// The simulators of a plant, before they start.
 #[derive(Default)]
@@ -120,7 +124,7 @@ impl Simulation {
         let mut listen = async |address: HostPort, serve: Serve| {
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
             tracing::debug!(%address, at = %listener.local_addr()?, "simulating");
-            routes.insert(address, HostPort::from(listener.local_addr()?));
+            routes.insert(address, Route::Loopback(listener.local_addr()?.into()));
             tasks.spawn(accept(listener, serve));
             io::Result::Ok(())
         };
@@ -142,18 +146,16 @@ impl Simulation {
             .await?;
         }
         for (bus, wire) in self.can_wires.clone() {
-            listen(
+            routes.insert(
                 simulated_address(&bus),
-                Box::new(move |stream, _| Box::pin(wire.clone().serve(stream))),
-            )
-            .await?;
+                route_to_wire(&mut tasks, move |port| wire.clone().serve(port)),
+            );
         }
         for (bus, wire) in self.serial_wires.clone() {
-            listen(
+            routes.insert(
                 simulated_address(&bus),
-                Box::new(move |stream, _| Box::pin(wire.clone().serve(stream))),
-            )
-            .await?;
+                route_to_wire(&mut tasks, move |port| wire.clone().serve(port)),
+            );
         }
         tasks.spawn(async move {
             let (start, mut ticks) = (Instant::now(), tokio::time::interval(STEP));
@@ -166,11 +168,38 @@ impl Simulation {
             }
         });
         let links = Links::simulated(Arc::new(move |address| match routes.get(address) {
-            Some(simulator) => Box::pin(link::connect_tcp(simulator.clone())),
+            Some(Route::Loopback(simulator)) => Box::pin(link::connect_tcp(simulator.clone())),
+            Some(Route::Wire(wire)) => Box::pin(std::future::ready(plug_into(wire))),
             None => Box::pin(async { Err(io::Error::other("nothing is simulated there")) }),
         }));
         Ok((links, tasks))
     }
+}
+
+enum Route {
+    Loopback(HostPort),
+    /// Takes the far end of each port that is opened.
+    Wire(mpsc::UnboundedSender<DuplexStream>),
+}
+
+/// A wire has one port, so it serves one at a time.
+fn route_to_wire<F: Future + Send>(
+    tasks: &mut JoinSet<()>,
+    serve: impl Fn(DuplexStream) -> F + Send + 'static,
+) -> Route {
+    let (wire, mut ports) = mpsc::unbounded_channel();
+    tasks.spawn(async move {
+        while let Some(port) = ports.recv().await {
+            serve(port).await;
+        }
+    });
+    Route::Wire(wire)
+}
+
+fn plug_into(wire: &mpsc::UnboundedSender<DuplexStream>) -> io::Result<Box<dyn Stream>> {
+    let (near, far) = tokio::io::duplex(PORT_BUFFER);
+    wire.send(far).map_err(|_| io::Error::other("the simulation has ended"))?;
+    Ok(Box::new(near))
 }
 
 /// Takes a connection and its number.
