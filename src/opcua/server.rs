@@ -140,7 +140,7 @@ impl Server {
                     self.engine().end_session(session.id, false);
                 }
             }
-            let wake = self.engine().run_timers(self);
+            let wake = self.engine().run_timers(self).unwrap_or(sessions_due);
             let _ = tokio::time::timeout_at(wake, self.timers_changed.notified()).await;
             tokio::task::yield_now().await;
         }

@@ -1,6 +1,7 @@
 //! Carries changes from the plant to its readers. A slow reader never holds a driver up: it
 //! loses its backlog, and is told to read the tables again.
 
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, RwLock};
@@ -57,15 +58,23 @@ struct Backlog {
 #[derive(Default)]
 pub(crate) struct Feed {
     backlog: Mutex<Backlog>,
+    skips_values: AtomicBool,
 }
 
 impl Feed {
+    /// A reader that has no use for values need not come often to keep its backlog short.
+    pub fn skip_values(&self, skips: bool) {
+        self.skips_values.store(skips, SeqCst);
+    }
     /// Everything since the last call, oldest first.
     pub fn take(&self) -> Vec<Update> {
         std::mem::take(&mut *self.backlog.lock()).updates
     }
 
     fn push(&self, update: Update) {
+        if matches!(update, Update::Values(_)) && self.skips_values.load(SeqCst) {
+            return;
+        }
         let mut backlog = self.backlog.lock();
         if backlog.weight > MAX_BACKLOG_CHANGES {
             *backlog = Backlog { updates: vec![Update::Lagged], weight: 0 };

@@ -59,6 +59,7 @@ pub(super) struct Engine {
 
 impl Engine {
     pub fn new(feed: Arc<Feed>) -> Self {
+        feed.skip_values(true);
         Self {
             feed,
             outlets: HashMap::new(),
@@ -140,6 +141,7 @@ impl Engine {
         ));
         outlet.subscriptions.push(slot);
         self.slots_by_id.insert(self.last_id, slot);
+        self.feed.skip_values(false);
         Ok(self.last_id)
     }
 
@@ -250,6 +252,7 @@ impl Engine {
         self.detach(slot, notice);
         let subscription = self.subscriptions.remove(slot);
         self.slots_by_id.remove(&subscription.id);
+        self.feed.skip_values(self.subscriptions.is_empty());
         subscription.item_slots.into_values().for_each(|item| self.remove_item(item));
         if self.items.is_empty() {
             self.items = Slab::new();

@@ -125,8 +125,8 @@ impl Engine {
         })
     }
 
-    /// Does what is due, and returns when to call it again.
-    pub fn run_timers(&mut self, server: &Server) -> Instant {
+    /// Does what is due, and returns when to call it again, if there are subscriptions.
+    pub fn run_timers(&mut self, server: &Server) -> Option<Instant> {
         let now = Instant::now();
         let next_of = |subscription: &Subscription| {
             subscription
@@ -147,10 +147,8 @@ impl Engine {
         }
         // Only now, so that priority decides among the subscriptions that are due together.
         sessions.into_iter().for_each(|session| self.serve(session));
-        self.subscriptions
-            .iter()
-            .map(|(_, subscription)| next_of(subscription))
-            .fold(now + LONGEST_SLEEP, Instant::min)
+        let next = self.subscriptions.iter().map(|(_, subscription)| next_of(subscription)).min();
+        next.map(|next| next.min(now + LONGEST_SLEEP))
     }
 
     fn end_cycle(&mut self, slot: usize, now: Instant) {
