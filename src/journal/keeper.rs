@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{Receiver, TryRecvError};
 use std::time::{Duration, Instant};
 
 use super::record::state::{ACTIVE, DISABLED};
@@ -86,11 +86,12 @@ impl Keeper {
     pub fn run(mut self, messages: Receiver<Message>) {
         let mut ticked = Instant::now();
         loop {
-            let first = messages.recv_timeout(TICK);
-            let mut is_last = matches!(first, Err(RecvTimeoutError::Disconnected));
-            let mut waiting: Vec<Then> = vec![];
+            let first = messages.try_recv();
+            let mut is_last = matches!(first, Err(TryRecvError::Disconnected));
+            let (mut waiting, mut taken): (Vec<Then>, _) = (vec![], 0);
             for message in first.into_iter().chain(messages.try_iter().take(MESSAGES_PER_COMMIT)) {
                 self.shared.waiting.fetch_sub(1, Relaxed);
+                taken += 1;
                 is_last |= matches!(message, Message::Stop(_));
                 waiting.extend(self.take(message));
             }
@@ -106,6 +107,9 @@ impl Keeper {
             waiting.into_iter().for_each(|then| then());
             if is_last {
                 return;
+            }
+            if taken <= MESSAGES_PER_COMMIT {
+                std::thread::park_timeout(TICK);
             }
         }
     }

@@ -8,6 +8,7 @@ mod rows;
 mod store;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod watcher;
 
 use std::collections::BTreeMap;
@@ -22,7 +23,7 @@ pub(crate) use history::{History, Span};
 use parking_lot::Mutex;
 pub(crate) use store::{Bounds, Error};
 use tokio::sync::oneshot;
-pub(crate) use watcher::TRACE;
+pub(crate) use trace::TRACE;
 
 use self::record::{Key, Record, STEP, Time};
 use crate::plant::{Device, News, Past, Recorder, Timestamp};
@@ -60,6 +61,7 @@ struct Shared {
 pub(crate) struct Journal {
     path: PathBuf,
     messages: mpsc::Sender<Message>,
+    keeper: std::thread::Thread,
     shared: Arc<Shared>,
 }
 
@@ -84,19 +86,31 @@ impl Journal {
         let (path, (messages, arrivals), shared) =
             (file_in(data_dir), mpsc::channel(), Arc::<Shared>::default());
         let keeper = keeper::Keeper::new(path.clone(), bounds, shared.clone());
-        std::thread::Builder::new().name("journal".into()).spawn(move || keeper.run(arrivals))?;
-        Ok(Arc::new(Self { path, messages, shared }))
+        let running = std::thread::Builder::new()
+            .name("journal".into())
+            .spawn(move || keeper.run(arrivals))?;
+        Ok(Arc::new(Self { path, messages, keeper: running.thread().clone(), shared }))
     }
 
     /// One that keeps nothing.
     #[cfg(test)]
     pub fn idle() -> Arc<Self> {
-        Arc::new(Self { path: PathBuf::new(), messages: mpsc::channel().0, shared: Arc::default() })
+        Arc::new(Self {
+            path: PathBuf::new(),
+            messages: mpsc::channel().0,
+            keeper: std::thread::current(),
+            shared: Arc::default(),
+        })
     }
 
     fn send(&self, message: Message) {
+        // Waking the thread costs more than a sample does, and it looks at each tick anyway.
+        let may_wait = matches!(&message, Message::News(.., news) if news.is_history_only());
         self.shared.waiting.fetch_add(1, Relaxed);
         let _ = self.messages.send(message);
+        if !may_wait {
+            self.keeper.unpark();
+        }
     }
 
     fn has_room(&self) -> bool {

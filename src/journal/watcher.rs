@@ -1,16 +1,14 @@
 //! Turns what happens in the plant into alarms, trip counts and history.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::conditions::Conditions;
-use super::record::{Key, SECOND, STEP, Sample, Time, full_path};
+use super::record::{Key, STEP, Sample, Time, full_path};
+use super::trace::Trace;
 use crate::plant::{
     AlarmKind, Device, Model, News, NodeIndex, Past, Quality, Rule, TripCause, Value,
 };
-
-pub(crate) const TRACE: Time = 30 * SECOND;
-const MAX_TRACE: usize = 3000;
 
 /// A rule of a point, while it is known whether it holds.
 struct Cause {
@@ -27,7 +25,7 @@ pub(super) struct Watcher {
     pub conditions: Conditions,
     /// For each condition, by the point's node id and the rule's place.
     causes: HashMap<Key, BTreeMap<(Arc<str>, usize), Cause>>,
-    traces: HashMap<Arc<str>, VecDeque<Sample>>,
+    traces: HashMap<Arc<str>, Trace>,
     pub pasts: HashMap<String, Past>,
     /// Alarms that end unless another reading of the same step is a cause.
     to_clear: Vec<Key>,
@@ -139,14 +137,7 @@ impl Watcher {
         if point.has_history {
             self.conditions.batch.samples.push((id, sample));
         } else if point.has_trace {
-            let trace = self.traces.entry(id).or_default();
-            // The last reading from before the half minute says how it began.
-            while trace.len() >= MAX_TRACE
-                || trace.get(1).is_some_and(|second| second.time < sample.time - TRACE)
-            {
-                trace.pop_front();
-            }
-            trace.push_back(sample);
+            self.traces.entry(id).or_default().push(sample);
         }
     }
 
@@ -282,7 +273,7 @@ impl Watcher {
             self.conditions
                 .batch
                 .samples
-                .extend(trace.iter().cloned().chain([gap]).map(|sample| (id.clone(), sample)));
+                .extend(trace.samples().chain([gap]).map(|sample| (id.clone(), sample)));
         }
     }
 }

@@ -98,6 +98,8 @@ pub(crate) struct Additions {
 #[derive(Default)]
 pub(crate) struct News {
     pub points: Vec<(NodeIndex, Option<Value>, Quality)>,
+    /// Whether any of those bears on an alarm.
+    pub has_watched_point: bool,
     /// Each source, whether it is tripped, and the cause of a new trip.
     pub trips: Vec<(NodeIndex, bool, Option<TripCause>)>,
     pub memos: Vec<(String, String)>,
@@ -108,7 +110,11 @@ pub(crate) struct News {
 
 impl News {
     pub fn is_empty(&self) -> bool {
-        self.points.is_empty()
+        self.points.is_empty() && self.is_history_only()
+    }
+
+    pub fn is_history_only(&self) -> bool {
+        !self.has_watched_point
             && self.trips.is_empty()
             && self.memos.is_empty()
             && self.removed.is_empty()

@@ -14,8 +14,9 @@ struct Slot {
     stale_at: Tick,
     /// Whether the value comes from the device, and so is lost with the link.
     live: bool,
-    /// Whether alarms or history depend on it.
+    /// Whether alarms depend on it, and whether history does.
     is_watched: bool,
+    is_recorded: bool,
 }
 
 pub(crate) struct Table {
@@ -75,6 +76,7 @@ impl Table {
             stale_at: NEVER,
             live: false,
             is_watched: false,
+            is_recorded: false,
         };
         self.slots.resize_with(self.model.len(), empty);
         let touched = std::mem::take(&mut self.model.touched);
@@ -89,10 +91,10 @@ impl Table {
                 Some(None) => slot.live = !self.model.is_common(index),
                 None => {}
             }
-            slot.is_watched =
-                self.model.get(index).and_then(|node| node.point()).is_some_and(|point| {
-                    point.has_history || point.has_trace || !point.rules.is_empty()
-                });
+            if let Some(point) = self.model.get(index).and_then(|node| node.point()) {
+                slot.is_watched = !point.rules.is_empty();
+                slot.is_recorded = point.has_history || point.has_trace;
+            }
             self.slots[index.position()] = slot;
             self.news.removed.extend(self.model.get(index).is_none().then_some(index));
         }
@@ -195,12 +197,13 @@ impl Table {
 
     pub(super) fn take_news(&mut self) -> News {
         let mut news = std::mem::take(&mut self.news);
-        news.points.extend(
-            self.changed
-                .iter()
-                .filter(|(point, ..)| self.slots[point.position()].is_watched)
-                .cloned(),
-        );
+        for change in &self.changed {
+            let slot = &self.slots[change.0.position()];
+            if slot.is_watched || slot.is_recorded {
+                news.points.push(change.clone());
+                news.has_watched_point |= slot.is_watched;
+            }
+        }
         let common = &self.model.common;
         let may_differ = std::mem::take(&mut self.faults.has_changed)
             || self.changed.iter().any(|(point, ..)| *point == common.connected);

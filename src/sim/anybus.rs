@@ -22,6 +22,7 @@ pub(crate) struct Communicator {
     /// Status codes with their data. Each waits until the one before it is confirmed.
     pub messages: VecDeque<[u8; 2]>,
     /// The control codes that it has carried out, with their data.
+    #[cfg(test)]
     pub commands: Vec<[u8; 2]>,
     has_registers: bool,
     status: u16,
@@ -37,6 +38,7 @@ impl Communicator {
             shows_outputs: true,
             is_data_valid: true,
             messages: VecDeque::new(),
+            #[cfg(test)]
             commands: vec![],
             has_registers,
             status: 0x1F00,
@@ -50,6 +52,7 @@ impl Communicator {
         let control = u16::from_be_bytes([self.memory[OUTPUTS], self.memory[OUTPUTS + 1]]);
         if (control ^ self.status) & 0x4000 != 0 {
             self.status ^= 0x4000;
+            #[cfg(test)]
             self.commands
                 .extend((control & 0x1000 != 0).then_some((control & 0x0FFF).to_be_bytes()));
         }

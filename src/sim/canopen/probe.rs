@@ -6,7 +6,7 @@ use super::slave::NmtState;
 use super::{Slave, Written};
 
 /// For a test that never looks, the oldest entries give way.
-const LONGEST_RECORD: usize = 100_000;
+const LONGEST_RECORD: usize = 1000;
 
 #[derive(Default)]
 pub(super) struct Record {

@@ -18,7 +18,7 @@ const LONGEST_REQUEST_DIGITS: usize = 6;
 /// Requests beyond these are lost, as in a full receive buffer.
 const MOST_WAITING_REPLIES: usize = 8;
 #[cfg(test)]
-const LONGEST_RECORD: usize = 100_000;
+const LONGEST_RECORD: usize = 1000;
 
 const STATUS_REPLY: &[Quantity] = &[Status, RotarySwitches];
 
