@@ -6,7 +6,6 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::driver::Context;
-
 use crate::plant::{Device, TripSource};
 
 pub(super) struct Handover {

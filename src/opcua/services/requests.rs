@@ -29,6 +29,7 @@ impl ReadValueId {
             && self.index_range.is_empty()
             && self.data_encoding.name.is_empty()
     }
+
     pub fn selector(&self) -> Result<Selector, StatusCode> {
         let encoding = &self.data_encoding;
         let wants_encoding = !encoding.name.is_empty();
