@@ -1,4 +1,4 @@
-//! Figures for docs/performance.md, in real time and over loopback sockets. `benches/run` runs them.
+//! Figures for docs/performance.md, in real time. `benches/run` runs them.
 //! They assert that the work was done, and never how fast.
 
 use std::sync::Arc;
