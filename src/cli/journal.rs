@@ -28,7 +28,8 @@ pub(super) struct Options {
     #[arg(long, value_name = "NAME")]
     device: Option<String>,
     /// Only these kinds
-    #[arg(long, value_delimiter = ',', ignore_case = true, value_parser = ["trip", "offline", "fault", "warning", "write", "call", "login", "refusal"])]
+    #[arg(long, value_delimiter = ',', ignore_case = true)]
+    #[arg(value_parser = ["trip", "offline", "fault", "warning", "write", "call", "login", "refusal"])]
     kind: Vec<String>,
     /// After each trip, the readings of the half minute before it
     #[arg(long)]

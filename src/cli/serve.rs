@@ -70,7 +70,12 @@ async fn serve(
     let mut service = Service::start(blueprint, site, simulate).await?;
     let mut opcua =
         AbortOnDropHandle::new(tokio::spawn(opcua::serve(service.server.clone(), opcua_listener)));
-    tracing::info!(opcua = %format_args!("opc.tcp://{opcua_address}"), http = %format_args!("http://{http_address}"), simulate, "serving");
+    tracing::info!(
+        opcua = %format_args!("opc.tcp://{opcua_address}"),
+        http = %format_args!("http://{http_address}"),
+        simulate,
+        "serving"
+    );
     announce(opcua_address, http_address);
     tell_systemd("READY=1");
     let outcome = loop {
@@ -238,6 +243,11 @@ async fn bind(address: SocketAddr, purpose: &str) -> Result<(TcpListener, Socket
     let bound = TcpListener::bind(address)
         .await
         .and_then(|listener| Ok((listener.local_addr()?, listener)));
-    let (address, listener) = bound.map_err(|error| format!("cannot listen for {purpose} on {address}: {error}. Stop what uses it, or choose another address"))?;
+    let (address, listener) = bound.map_err(|error| {
+        format!(
+            "cannot listen for {purpose} on {address}: {error}. \
+             Stop what uses it, or choose another address"
+        )
+    })?;
     Ok((listener, address))
 }

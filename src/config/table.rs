@@ -139,7 +139,12 @@ impl<'a> Table<'a> {
                     return Err((line, format!("two columns both mean {key}: remove one")));
                 }
             } else if cells.clone().skip(headings.len()).any(|cell| !cell.is_empty()) {
-                self.error(line, format_args!("the row has more cells than the header: put quotes around a cell that contains {:?}", char::from(delimiter)));
+                let advice = "put quotes around a cell that contains";
+                let delimiter = char::from(delimiter);
+                self.error(
+                    line,
+                    format_args!("the row has more cells than the header: {advice} {delimiter:?}"),
+                );
             } else {
                 let cells: Vec<_> = self
                     .keys

@@ -22,13 +22,24 @@ pub(super) enum Refusal {
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         match self {
-            Self::NeedsTls => (StatusCode::FORBIDDEN, "This page needs a password, which must not cross a network unencrypted. Use https, after setting http.certificate and http.private_key.\n").into_response(),
-            Self::NeedsLogin => (StatusCode::UNAUTHORIZED, [(header::WWW_AUTHENTICATE, "Basic realm=\"fieldspan\", charset=\"UTF-8\"")], "Log in as one of the configured users.\n").into_response(),
+            Self::NeedsTls => (
+                StatusCode::FORBIDDEN,
+                "This page needs a password, which must not cross a network unencrypted. \
+                 Use https, after setting http.certificate and http.private_key.\n",
+            )
+                .into_response(),
+            Self::NeedsLogin => (
+                StatusCode::UNAUTHORIZED,
+                [(header::WWW_AUTHENTICATE, "Basic realm=\"fieldspan\", charset=\"UTF-8\"")],
+                "Log in as one of the configured users.\n",
+            )
+                .into_response(),
         }
     }
 }
 
-/// Checking a password is slow on purpose, and the page asks every second, so good ones are remembered by a salted hash.
+/// Checking a password is slow on purpose, and the page asks every second, so good ones are
+/// remembered by a salted hash.
 pub(super) struct Logins {
     salt: [u8; 32],
     known: Mutex<(u64, Vec<Known>)>,

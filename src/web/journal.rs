@@ -13,8 +13,15 @@ const MAX_SCANNED: usize = 200_000;
 
 pub(super) fn event(record: &Record) -> Json {
     json!({
-        "time": record.time.to_string(), "kind": record.kind, "source": record.path(), "action": record.action, "message": record.message,
-        "active": record.has(ACTIVE), "acknowledged": !record.has(UNACKNOWLEDGED), "user": record.user, "comment": record.comment,
+        "time": record.time.to_string(),
+        "kind": record.kind,
+        "source": record.path(),
+        "action": record.action,
+        "message": record.message,
+        "active": record.has(ACTIVE),
+        "acknowledged": !record.has(UNACKNOWLEDGED),
+        "user": record.user,
+        "comment": record.comment,
     })
 }
 

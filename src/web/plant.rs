@@ -127,7 +127,6 @@ pub(super) fn nodes(plant: &Plant, asked: &Parameters) -> Option<Json> {
         .skip(skip)
         .take(most)
         .inspect(|(device, index)| _ = (key == "id").then(|| device.want(*index, true)));
-    Some(
-        json!({ "total": found.len(), "nodes": shown.map(|(device, index)| node(device, *index)).collect::<Vec<_>>() }),
-    )
+    let nodes: Vec<_> = shown.map(|(device, index)| node(device, *index)).collect();
+    Some(json!({ "total": found.len(), "nodes": nodes }))
 }

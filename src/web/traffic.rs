@@ -5,6 +5,7 @@ use std::time::UNIX_EPOCH;
 use serde_json::{Value as Json, json};
 
 use super::Parameters;
+use crate::journal::record::time_of;
 use crate::link::traffic::{Data, Entry, Logs};
 use crate::protocol::meaning::meaning;
 
@@ -28,7 +29,15 @@ fn described(logs: &Logs, asked: &Parameters) -> Option<Vec<(Entry, String, Stri
 }
 
 pub(super) fn frames(logs: &Logs, asked: &Parameters) -> Option<Json> {
-    let frame = |(entry, bytes, meaning): (Entry, String, String)| json!({ "time": crate::journal::record::time_of(entry.time).to_string(), "sent": entry.is_sent, "isCan": matches!(entry.data, Data::Can(_)), "bytes": bytes, "meaning": meaning });
+    let frame = |(entry, bytes, meaning): (Entry, String, String)| {
+        json!({
+            "time": time_of(entry.time).to_string(),
+            "sent": entry.is_sent,
+            "isCan": matches!(entry.data, Data::Can(_)),
+            "bytes": bytes,
+            "meaning": meaning,
+        })
+    };
     Some(described(logs, asked)?.into_iter().rev().take(SHOWN).map(frame).collect())
 }
 

@@ -177,7 +177,8 @@ impl Probe<'_> {
 
     async fn canopen(&self, table: &str) -> Result<String, Failure> {
         // A device that transmits keeps an slcan adapter from only listening. This one never runs.
-        let trial = Trial::bus_only(&format!("{table}[devices.none]\ndriver = \"pluto\"\nvia = \"canopen\"\nbus = \"bus1\"\nnode = 1\n"), self.registry).await?;
+        let device = "[devices.none]\ndriver = 'pluto'\nvia = 'canopen'\nbus = 'bus1'\nnode = 1\n";
+        let trial = Trial::bus_only(&format!("{table}{device}"), self.registry).await?;
         let Some(Bus::Can(bus)) = trial.buses.all().next().cloned() else {
             return Ok(String::new());
         };

@@ -228,7 +228,11 @@ impl<'a> Session<'a> {
             self.confirmed_at = Instant::now();
             self.context.clear_fault("handshake");
         } else if self.confirmed_at.elapsed() > UNCONFIRMED {
-            self.context.raise_fault("handshake", "no master confirms the status register, so it may be out of date: access = \"control\" does");
+            self.context.raise_fault(
+                "handshake",
+                "no master confirms the status register, so it may be out of date: \
+                 access = \"control\" does",
+            );
         }
     }
 

@@ -26,7 +26,12 @@ impl Address {
                 .into_iter()
                 .find(|(name, _)| *name == object.trim_end_matches('h'));
             let path = class.zip(attribute.parse().ok().filter(|number| (1..=50).contains(number)));
-            return path.map(|((_, class), attribute)| Self::Parameter(Path(class, 1, attribute))).ok_or("a parameter is \"B0:1\" to \"B0:50\" for inputs, or \"B1:1\" to \"B1:50\" for outputs");
+            return path
+                .map(|((_, class), attribute)| Self::Parameter(Path(class, 1, attribute)))
+                .ok_or(
+                    "a parameter is \"B0:1\" to \"B0:50\" for inputs, \
+                     or \"B1:1\" to \"B1:50\" for outputs",
+                );
         }
         let (byte, bit) =
             text.split_once('.').map_or((&*text, None), |(byte, bit)| (byte, Some(bit)));
@@ -37,7 +42,11 @@ impl Address {
         let bit = bit
             .map(|bit| bit.parse().ok().filter(|&bit| bit < 8).ok_or("a byte's bits are .0 to .7"))
             .transpose()?;
-        Ok(Self::Memory(byte.ok_or("must be a memory address: \"0x000\" to \"0x1FF\" for inputs, \"0x200\" to \"0x3FF\" for outputs")?, bit))
+        let byte = byte.ok_or(
+            "must be a memory address: \"0x000\" to \"0x1FF\" for inputs, \
+             \"0x200\" to \"0x3FF\" for outputs",
+        )?;
+        Ok(Self::Memory(byte, bit))
     }
 
     pub fn is_output(self) -> bool {

@@ -38,7 +38,10 @@ pub(super) fn check(
         .iter()
         .any(|tag| !tag.tag.writable || tag.bit_mask.is_some() && !tag.span.table.holds_bits())
     {
-        section.get("unit_id").error("0 is a broadcast, which nobody answers: every tag must be writable, and none a bit of a register");
+        section.get("unit_id").error(
+            "0 is a broadcast, which nobody answers: \
+             every tag must be writable, and none a bit of a register",
+        );
     }
 }
 

@@ -137,12 +137,21 @@ fn tidy_address(table: &Table<'_>, row: &mut Row) {
         return;
     };
     let address = address.replace(',', ".");
-    match address.split_once('.') {
-        Some((register, "1")) => table.warning(row.line, format_args!("{address} is taken as bit 1, but a spreadsheet may have rounded {register}.10 to it: write {register}.01 for bit 1, or format the column as text")),
+    let doubt = match address.split_once('.') {
+        Some((register, "1")) => Some(format!(
+            "{address} is taken as bit 1, but a spreadsheet may have rounded {register}.10 to it: \
+             write {register}.01 for bit 1, or format the column as text"
+        )),
         None if row.get("type") == Some("bool") && address.starts_with(['3', '4']) => {
-            table.warning(row.line, format_args!("{address} is taken as a whole register, but a spreadsheet may have rounded {address}.0 to it: write it as holding:N or input:N, with .0 for bit 0"));
+            Some(format!(
+                "{address} is taken as a whole register, but a spreadsheet may have rounded \
+             {address}.0 to it: write it as holding:N or input:N, with .0 for bit 0"
+            ))
         }
-        _ => {}
+        _ => None,
+    };
+    if let Some(doubt) = doubt {
+        table.warning(row.line, doubt);
     }
     row.set("address", address);
 }

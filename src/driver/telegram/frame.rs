@@ -50,13 +50,23 @@ impl Frame {
         } else if self.longest(fields) > MAX_FRAME {
             return Some(format!("can be longer than the limit of {MAX_FRAME} bytes"));
         }
+        let is_endless = |place: usize, field: &Field| {
+            field.layout.extent == Extent::Rest
+                && self.end_of_rest(place, fields).is_none()
+                && self.0[place + 1..].iter().any(|object| fixed_size(object, fields).is_none())
+        };
         self.0.iter().enumerate().find_map(|(place, object)| match object {
             Object::Checksum(checksum) if checksum.from >= longest(&self.0[..place], fields) => {
-                Some(format!("its checksum starts at byte {}, so it covers nothing: bytes count from 0", checksum.from))
+                Some(format!(
+                    "its checksum starts at byte {}, so it covers nothing: bytes count from 0",
+                    checksum.from
+                ))
             }
-            Object::Field(index) if is_incoming && fields[*index].layout.extent == Extent::Rest && self.end_of_rest(place, fields).is_none() && self.0[place + 1..].iter().any(|object| fixed_size(object, fields).is_none()) => {
-                Some("nothing tells where its tag without a delimiter ends: give that tag a length or an end".into())
-            }
+            Object::Field(index) if is_incoming && is_endless(place, &fields[*index]) => Some(
+                "nothing tells where its tag without a delimiter ends: \
+                 give that tag a length or an end"
+                    .into(),
+            ),
             _ => None,
         })
     }

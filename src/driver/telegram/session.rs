@@ -53,9 +53,10 @@ pub(super) async fn run(device: &Telegram, context: &Context) {
         is_offline: false,
         scan: Scan::default(),
     };
+    let consumes = device.transactions.iter().any(|transaction| transaction.mode == Mode::Consume);
     tokio::select! {
         () = session.run() => {}
-        never = consumer::run(device, context), if device.transactions.iter().any(|transaction| transaction.mode == Mode::Consume) => match never {},
+        never = consumer::run(device, context), if consumes => match never {},
     }
 }
 

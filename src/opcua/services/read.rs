@@ -14,10 +14,10 @@ use crate::opcua::encoding::Encoder;
 use crate::opcua::limits;
 use crate::opcua::space::{Sample, Ticks, Viewer};
 
-/// Encodes as it goes, so that a response that is too large is never built.
 /// How long a Read waits for points that the device is only asked for on demand.
 const ON_DEMAND_WAIT: Duration = Duration::from_secs(3);
 
+/// Encodes as it goes, so that a response that is too large is never built.
 pub(super) fn read(caller: &Caller<'_>, request: requests::Read) -> Result<Answer, StatusCode> {
     let nodes = operations(request.nodes, limits::NODES_PER_READ)?;
     let timestamps = requests::timestamps(request.timestamps)?;

@@ -24,6 +24,7 @@ pub(super) struct ReadValueId {
 }
 
 impl ReadValueId {
+    /// Spares the usual Read the cost of building a [`Selector`].
     pub fn is_of_whole_value(&self) -> bool {
         self.attribute_id == AttributeId::Value as u32
             && self.index_range.is_empty()

@@ -243,7 +243,6 @@ impl<'a> SubscriptionMut<'a> {
         }
     }
 
-    /// Each item's id and its client's handle.
     /// Sends the retained alarms again, to one event item or to all.
     pub fn refresh(&mut self, server: &Server, item: Option<u32>) -> Result<(), StatusCode> {
         let state = self.state();

@@ -105,7 +105,11 @@ impl IoPort {
             return Ok(socket.clone());
         }
         let socket = (self.binder)(self.address).map_err(|error| {
-            Error::Link(format!("cannot listen for class 1 inputs on {}: {error}. Stop what uses it, or set ethernet_ip.listen", self.address))
+            Error::Link(format!(
+                "cannot listen for class 1 inputs on {}: {error}. \
+                 Stop what uses it, or set ethernet_ip.listen",
+                self.address
+            ))
         })?;
         *open = Some((
             socket.clone(),
@@ -204,6 +208,16 @@ struct Connection {
 }
 
 impl Connection {
+    /// Why an input packet must be dropped, given the newest sequence number so far.
+    fn flaw(&self, sequence: u32, data: &[u8], newest: Option<u32>) -> Option<Dropped> {
+        match newest.map(|newest| sequence.wrapping_sub(newest) as i32) {
+            _ if data.len() != self.plan.input_size => Some(Dropped::Malformed),
+            Some(0) => Some(Dropped::Repeated),
+            Some(..0) => Some(Dropped::OutOfOrder),
+            _ => None,
+        }
+    }
+
     async fn run(
         mut self,
         mut packets: mpsc::Receiver<(u32, Vec<u8>)>,
@@ -216,32 +230,33 @@ impl Connection {
         let mut unconfirmed = None::<(tokio::sync::oneshot::Sender<()>, bool)>;
         loop {
             tokio::select! {
-                            biased;
-                            _ = ticks.tick() => drop(self.produce()),
-                            Some((sequence, data)) = packets.recv() => match newest.map(|newest| sequence.wrapping_sub(newest) as i32) {
-                                _ if data.len() != self.plan.input_size => exchange.counters.count(Dropped::Malformed),
-                                Some(0) => exchange.counters.count(Dropped::Repeated),
-                                Some(..0) => exchange.counters.count(Dropped::OutOfOrder),
-                                _ => {
-                                    (lapse, newest) = (Instant::now() + self.timeout, Some(sequence));
-                                    exchange.deliver(data);
-            // Class 1 has no acknowledgement. The nearest is a packet sent between two inputs.
-            match unconfirmed.take() {
-                Some((done, false)) if self.produce().is_ok() => unconfirmed = Some((done, true)),
-                Some((done, true)) => _ = done.send(()),
-                waiting => unconfirmed = waiting,
-            }
-            }
-                            },
-                            () = tokio::time::sleep_until(lapse) => return exchange.timed_out(self.timeout),
-                            Some(order) = exchange.orders.recv(), if newest.is_some() => {
-                                self.plan.outputs = Some(order.data);
-                                if let Err(error) = self.produce() {
-                                    return Error::Link(format!("cannot send outputs to {}: {error}", self.device));
-                                }
-                                unconfirmed = Some((order.done, false));
-                            }
+                biased;
+                _ = ticks.tick() => drop(self.produce()),
+                Some((sequence, data)) = packets.recv() => {
+                    if let Some(reason) = self.flaw(sequence, &data, newest) {
+                        exchange.counters.count(reason);
+                        continue;
+                    }
+                    (lapse, newest) = (Instant::now() + self.timeout, Some(sequence));
+                    exchange.deliver(data);
+                    // Class 1 has no acknowledgement. The nearest is a packet sent between two inputs.
+                    match unconfirmed.take() {
+                        Some((done, false)) if self.produce().is_ok() => {
+                            unconfirmed = Some((done, true));
                         }
+                        Some((done, true)) => _ = done.send(()),
+                        waiting => unconfirmed = waiting,
+                    }
+                }
+                () = tokio::time::sleep_until(lapse) => return exchange.timed_out(self.timeout),
+                Some(order) = exchange.orders.recv(), if newest.is_some() => {
+                    self.plan.outputs = Some(order.data);
+                    if let Err(error) = self.produce() {
+                        return Error::Link(format!("cannot send outputs to {}: {error}", self.device));
+                    }
+                    unconfirmed = Some((order.done, false));
+                }
+            }
         }
     }
 

@@ -49,7 +49,12 @@ impl FunctionConfig {
                 .or_else(|| Some(Address { unit: unit?, variable: Variable::parse(name).ok()? }));
             let term =
                 address.map(|address| project.term(address, is_negated)).filter(Term::is_bit);
-            term.ok_or_else(|| format!("{name:?} is no bit: give a symbol of the project, or an address with its unit, such as \"I0.1\""))
+            term.ok_or_else(|| {
+                format!(
+                    "{name:?} is no bit: give a symbol of the project, \
+                     or an address with its unit, such as \"I0.1\""
+                )
+            })
         };
         let pins: Vec<_> = block
             .pins()
