@@ -144,6 +144,11 @@ impl Node {
         self.last_heard
     }
 
+    /// Whether a boot-up is among the events that have not been taken.
+    pub fn has_just_booted(&self) -> bool {
+        self.events.contains(&Event::BootUp)
+    }
+
     /// When a routine request may next be sent.
     pub fn routine_from(&self) -> Instant {
         self.routine_from

@@ -107,13 +107,16 @@ impl<'a> Session<'a> {
                 self.cycle().await?;
                 backoff.reset();
             }
+            if self.needs_set_up {
+                continue;
+            }
             self.other_work().await?;
             let local_due = self
                 .exchange
                 .as_ref()
                 .map(|exchange| exchange.due)
                 .or_else(|| self.local_reads.due(&self.units));
-            let has_work = self.needs_set_up || self.image.has_news();
+            let has_work = self.image.has_news();
             let wake = [local_due, self.to_pluto.due(), has_work.then(Instant::now)]
                 .into_iter()
                 .flatten()

@@ -116,7 +116,12 @@ impl<'a> ToPluto<'a> {
             field.written(self.ours[field.packet].or(overheard).unwrap_or_default(), value);
         let object = Object(0x6200 + field.packet as u16, field.word as u8 + 1);
         self.send_due = Instant::now();
-        let result = node.download_once(object, &packet[field.word].to_le_bytes(), deadline).await;
+        let mut result =
+            node.download_once(object, &packet[field.word].to_le_bytes(), deadline).await;
+        // Until it is set up again, the gateway confirms data and drops it.
+        if result.is_ok() && node.has_just_booted() {
+            result = Err(Error::Timeout);
+        }
         match result {
             Ok(()) => self.ours[field.packet] = Some(packet),
             Err(Error::Timeout) => node.discard_unsent(),

@@ -25,6 +25,8 @@ pub(super) struct ToPluto<'a> {
     /// One bit a packet, in each.
     enabled: u8,
     ours: u8,
+    /// The connection that carried the last configuration.
+    configured_on: Option<u64>,
     read_due: Instant,
     send_due: Instant,
 }
@@ -32,13 +34,31 @@ pub(super) struct ToPluto<'a> {
 impl<'a> ToPluto<'a> {
     pub fn new(pluto: &'a Pluto) -> Self {
         let (enabled, now) = (pluto.config.packets.unwrap_or(0), Instant::now());
-        Self { pluto, packets: Default::default(), enabled, ours: 0, read_due: now, send_due: now }
+        Self {
+            pluto,
+            packets: Default::default(),
+            enabled,
+            ours: 0,
+            configured_on: None,
+            read_due: now,
+            send_due: now,
+        }
     }
 
-    pub async fn configure(&self, client: &mut Client, deadline: Instant) -> Result<(), Error> {
-        client
-            .write(CONFIGURATION, tables::configuration(&self.pluto.config, self.enabled), deadline)
-            .await
+    pub async fn configure(&mut self, client: &mut Client, deadline: Instant) -> Result<(), Error> {
+        self.configure_with(client, self.enabled, deadline).await
+    }
+
+    async fn configure_with(
+        &mut self,
+        client: &mut Client,
+        enabled: u8,
+        deadline: Instant,
+    ) -> Result<(), Error> {
+        let configuration = tables::configuration(&self.pluto.config, enabled);
+        client.write(CONFIGURATION, configuration, deadline).await?;
+        (self.enabled, self.configured_on) = (enabled, Some(client.connection()));
+        Ok(())
     }
 
     pub fn make_due(&mut self) {
@@ -86,16 +106,25 @@ impl<'a> ToPluto<'a> {
             self.read(client).await?;
         }
         if self.enabled & bit == 0 {
-            let configuration = tables::configuration(&self.pluto.config, self.enabled | bit);
-            client.write(CONFIGURATION, configuration, deadline).await?;
-            self.enabled |= bit;
+            self.configure_with(client, self.enabled | bit, deadline).await?;
         }
         let mut packets = self.packets;
         packets[field.packet] = field.written(packets[field.packet], value);
-        let result = self.send(client, packets, self.ours | bit, deadline).await;
-        if result.is_err() {
+        let ours = self.ours | bit;
+        let mut result = self.send(client, packets, ours, deadline).await;
+        // A new connection may follow a restart. The gateway then confirms data and drops it.
+        while result.is_ok() && self.configured_on != Some(client.connection()) {
+            let again = async {
+                self.configure(client, deadline).await?;
+                self.send(client, packets, ours, deadline).await
+            };
+            // The first try may have got through, so no failure is a refusal.
+            result = again.await.map_err(|_| Error::Timeout);
+        }
+        match result {
+            Ok(()) => (self.packets, self.ours) = (packets, ours),
             // The gateway may have taken it all the same.
-            self.make_due();
+            Err(_) => self.make_due(),
         }
         result
     }
@@ -127,9 +156,7 @@ impl<'a> ToPluto<'a> {
         deadline: Instant,
     ) -> Result<(), Error> {
         self.send_due = Instant::now() + self.pluto.config.refresh_period();
-        client.write(TO_PLUTO, tables::encode_packets(&packets, valid), deadline).await?;
-        (self.packets, self.ours) = (packets, valid);
-        Ok(())
+        client.write(TO_PLUTO, tables::encode_packets(&packets, valid), deadline).await
     }
 }
 

@@ -143,3 +143,39 @@ async fn a_lost_link_and_a_restart_are_recovered_from_within_ten_seconds() {
         site.change(|gateway| assert_eq!(gateway.to_pluto(0), None)).await;
     }
 }
+
+/// A gateway that has lost its configuration confirms data, and does not pass it on.
+#[tokio::test(start_paused = true)]
+async fn a_write_that_meets_a_restart_is_good_only_if_pluto_got_it() {
+    let mut lies = vec![];
+    for via in VIAS {
+        let site = Site::start(via, &format!("{UNITS}{CONTROL}packets = [1]")).await;
+        let has_arrived = |value: u16| {
+            let mut held = None;
+            (site.touch)(&mut |gateway| held = gateway.to_pluto(1));
+            held == Some([0, value, 0])
+        };
+        // The write starts at 20 ms.
+        for restart_ms in (15..25u16).chain((25..100).step_by(7)) {
+            let arrived_before = std::cell::Cell::new(false);
+            let restart = async {
+                wait_ms(restart_ms.into()).await;
+                arrived_before.set(has_arrived(restart_ms));
+                (site.touch)(&mut Gateway::restart);
+            };
+            let write = async {
+                wait_ms(20).await;
+                let result = site.rig.write("p/ToPluto1/Reg0", restart_ms as i16).await;
+                (result, arrived_before.get() || has_arrived(restart_ms))
+            };
+            match tokio::join!(restart, write).1 {
+                (Ok(()), false) => lies.push((via, restart_ms)),
+                (Err(error), _) if via.contains("modbus") => panic!("not repeated: {error:?}"),
+                _ => {}
+            }
+            wait_ms(12_000).await;
+            assert_eq!(site.rig.write("p/ToPluto1/Reg0", 0i16).await, Ok(()));
+        }
+    }
+    assert_eq!(lies, []);
+}
