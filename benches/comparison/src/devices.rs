@@ -1,13 +1,19 @@
 //! The Modbus TCP devices that fieldspan polls. Each read finds its tags 1 higher than the last.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::{Builder, Runtime};
 use tokio::task::JoinSet;
+
+/// Apart from the client's threads, where a reply would wait until a whole publication is decoded.
+static EXECUTOR: LazyLock<Runtime> = LazyLock::new(|| {
+    Builder::new_multi_thread().worker_threads(1).enable_io().build().expect("a thread")
+});
 
 /// How a tag lies in the registers. Each is served as a Double.
 #[derive(Clone, Copy, Debug)]
@@ -44,10 +50,12 @@ pub struct Devices {
 }
 
 impl Devices {
-    pub async fn start(count: usize, encoding: Encoding) -> Result<Self> {
-        let mut devices = Self::default();
+    pub fn start(count: usize, encoding: Encoding) -> Result<Self> {
+        let (mut devices, _entered) = (Self::default(), EXECUTOR.enter());
         for _ in 0..count {
-            let listener = TcpListener::bind("127.0.0.1:0").await?;
+            let listener = std::net::TcpListener::bind("127.0.0.1:0")?;
+            listener.set_nonblocking(true)?;
+            let listener = TcpListener::from_std(listener)?;
             let intervals = devices.intervals.clone();
             devices.ports.push(listener.local_addr()?.port());
             devices.tasks.spawn(async move {

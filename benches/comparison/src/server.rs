@@ -92,7 +92,7 @@ impl Bench {
             let arguments = format!("serve {} {port} {} {period}", kind.name(), load.tags);
             return self.spawn(&std::env::current_exe()?, &arguments, port).await;
         }
-        let devices = Devices::start(load.tags / load.per_device, load.encoding).await?;
+        let devices = Devices::start(load.tags / load.per_device, load.encoding)?;
         let (mut tags, mut tables) = (String::from("name,address,type,offset\n"), String::new());
         for tag in 0..load.per_device {
             let data_type = format!("{:?}", load.encoding).to_lowercase();
