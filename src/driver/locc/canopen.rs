@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::LoccBox;
 use super::gateway::{Gateway, Haste, Hint, ReadError};
 use super::item::Item;
 use crate::driver::canopen::{Expected, Link, Notice};
@@ -25,6 +26,8 @@ const STIR_AT_MOST_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 struct OutputByte {
+    /// Whether it has a module that is listed, or may be discovered. If not, it is never read.
+    is_wanted: bool,
     bits: u8,
     has_been_on: bool,
     due: Instant,
@@ -38,6 +41,8 @@ pub(super) struct CanopenGateway<'a> {
     pdos: [(Option<u16>, bool); 4],
     stirred_at: [Option<Instant>; 4],
     hints: Vec<Hint>,
+    /// The longest until the node is next asked something.
+    longest_pause: Duration,
 }
 
 /// Each module's number and whether it is on, in the bytes from `first_byte` on.
@@ -47,15 +52,21 @@ pub(super) fn outputs(first_byte: usize, bytes: &[u8]) -> impl Iterator<Item = (
 }
 
 impl<'a> CanopenGateway<'a> {
-    pub fn new(link: Link<'a>, probe_timeout: Duration) -> Self {
-        let bytes = [OutputByte { bits: 0, has_been_on: false, due: Instant::now() }; OUTPUT_BYTES];
+    pub fn new(link: Link<'a>, device: &LoccBox) -> Self {
+        let bytes = std::array::from_fn(|position| OutputByte {
+            is_wanted: outputs(position, &[0]).any(|(number, _)| device.is_wanted(number)),
+            bits: 0,
+            has_been_on: false,
+            due: Instant::now(),
+        });
         Self {
             link,
-            probe_timeout,
+            probe_timeout: device.probe_timeout,
             bytes,
             pdos: Default::default(),
             stirred_at: Default::default(),
             hints: vec![],
+            longest_pause: VERIFY_EVERY,
         }
     }
 
@@ -110,6 +121,11 @@ impl<'a> CanopenGateway<'a> {
         before != bytes
     }
 
+    fn next_byte(&self) -> Option<usize> {
+        let wanted = (0..OUTPUT_BYTES).filter(|&position| self.bytes[position].is_wanted);
+        wanted.min_by_key(|&position| self.bytes[position].due)
+    }
+
     fn stop_trusting_pdos(&mut self) {
         self.pdos.iter_mut().for_each(|(_, works)| *works = false);
         self.bytes.iter_mut().for_each(|byte| byte.due = Instant::now());
@@ -139,13 +155,12 @@ impl Gateway for CanopenGateway<'_> {
             yields_to_pdo: !is_urgent,
             probe: (haste == Haste::Probe).then_some(self.probe_timeout),
         };
-        self.link.node.read_with(Object(item.index(), module), patience).await.map_err(|error| {
-            match error {
-                Error::Aborted(..) | Error::Broken(..) => ReadError::Refused,
-                Error::Timeout => ReadError::Silent,
-                Error::Interrupted => ReadError::Interrupted,
-                Error::Bus(_) | Error::Occupied => ReadError::Link(error.into()),
-            }
+        let answer = self.link.node.read_with(Object(item.index(), module), patience).await;
+        answer.inspect(|_| self.link.show_state(self.longest_pause)).map_err(|error| match error {
+            Error::Aborted(..) | Error::Broken(..) => ReadError::Refused,
+            Error::Timeout => ReadError::Silent,
+            Error::Interrupted => ReadError::Interrupted,
+            Error::Bus(_) | Error::Occupied => ReadError::Link(error.into()),
         })
     }
 
@@ -179,14 +194,13 @@ impl Gateway for CanopenGateway<'_> {
     }
 
     fn chore_due(&self) -> Option<Instant> {
-        self.bytes.iter().map(|byte| byte.due).min()
+        self.next_byte().map(|position| self.bytes[position].due)
     }
 
     /// Reads one byte of outputs. It costs no time on the modules' wire, and finds a change among
     /// eight of them where no PDO comes.
     async fn do_chore(&mut self, slack: Duration) -> Result<(), Failure> {
-        let position =
-            (0..OUTPUT_BYTES).min_by_key(|&position| self.bytes[position].due).unwrap_or(0);
+        let Some(position) = self.next_byte() else { return Ok(()) };
         let patience = Patience { yields_to_pdo: true, ..Patience::default() };
         match self.link.node.read_with(Object(0x6000, position as u8 + 1), patience).await {
             Ok(bits) => {
@@ -206,7 +220,8 @@ impl Gateway for CanopenGateway<'_> {
         // Spread out, so that they do not come in one burst.
         let spread = if is_polled { period } else { period.mul_f64(0.5 + position as f64 / 64.0) };
         self.bytes[position].due = Instant::now() + spread;
-        self.link.show_state(VERIFY_EVERY + slack);
+        self.longest_pause = VERIFY_EVERY + slack;
+        self.link.show_state(self.longest_pause);
         Ok(())
     }
 

@@ -57,6 +57,12 @@ pub(super) struct LoccBox {
     probe_timeout: Duration,
 }
 
+impl LoccBox {
+    fn is_wanted(&self, module: u8) -> bool {
+        self.listed.as_ref().is_none_or(|listed| listed.contains(&module))
+    }
+}
+
 impl Driver for LoccBox {
     const NAME: &'static str = "locc-box";
     const IDENTITY: Identity =
@@ -110,13 +116,9 @@ impl Driver for LoccBox {
                 listen::run(self, Link::new(config, context)).await
             }
             Via::Canopen(config) => {
-                Session::new(
-                    self,
-                    CanopenGateway::new(Link::new(config, context), self.probe_timeout),
-                    context,
-                )
-                .run()
-                .await
+                Session::new(self, CanopenGateway::new(Link::new(config, context), self), context)
+                    .run()
+                    .await
             }
             Via::Rs232(bus, share) => {
                 Session::new(

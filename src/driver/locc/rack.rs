@@ -58,7 +58,7 @@ impl<'a> Rack<'a> {
     }
 
     pub fn is_wanted(&self, number: u8) -> bool {
-        self.device.listed.as_ref().is_none_or(|listed| listed.contains(&number))
+        self.device.is_wanted(number)
     }
 
     /// Until every number has been tried, the rack may yet turn out to be full.

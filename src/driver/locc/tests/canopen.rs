@@ -62,6 +62,31 @@ async fn routine_requests_keep_to_their_share_of_the_bus() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn only_the_output_bytes_of_listed_modules_are_read() {
+    for (keys, expected) in [("modules = [8, 17, 254]", vec![1, 3, 32]), ("", (1..=32).collect())] {
+        let bench = bench(keys, [8, 9, 17, 254]);
+        wait_ms(20_000).await;
+        let heard = bench.bus().heard();
+        let read = heard.iter().filter(|frame| frame.data().starts_with(&[0x40, 0x00, 0x60]));
+        let read: std::collections::BTreeSet<u8> = read.map(|frame| frame.data()[3]).collect();
+        assert_eq!(Vec::from_iter(read), expected);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_nmt_state_stays_good_between_rare_reads() {
+    for keys in ["", "poll = '60s'"] {
+        let bench = bench(&format!("access = 'control'\nmodules = [1]\n{keys}"), [1]);
+        // It is shown with the next read, and the outputs are read at least every 5 s.
+        assert!(bench.time_until("f/CANopen/NmtState", 2).await < 6000, "{keys}");
+        for _ in 0..600 {
+            bench.assert_good("f/CANopen/NmtState", 2);
+            wait_ms(200).await;
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_emergency_is_a_fault_until_it_is_reset() {
     let bench = bench("modules = [1]", [1]);
     wait_ms(1000).await;
