@@ -255,7 +255,7 @@ impl<'a> CipPort<'a> {
         let present = self.outputs().await?.unwrap_or(vec![0; self.output_size]);
         let outputs = patch.applied(present, offset).ok_or(BEYOND)?;
         match &mut self.link.cyclic {
-            Some(cyclic) => cyclic.send(outputs.clone(), deadline).await?,
+            Some(cyclic) => cyclic.send(outputs.clone(), &mut self.link.client, deadline).await?,
             None => {
                 self.link
                     .client

@@ -10,9 +10,7 @@ use crate::driver::failure::Failure;
 use crate::driver::{Access, Context};
 use crate::link::Backoff;
 use crate::plant::Command;
-use crate::protocol::cip::{
-    Client, Cyclic, Error, Identity, Input, IoCounters, Path, Status, Transport,
-};
+use crate::protocol::cip::{Client, Cyclic, Error, Identity, Input, IoCounters, Status, Transport};
 use crate::protocol::devicenet::{Master, Slave};
 use crate::protocol::enip::{IoPlan, IoPort, Session};
 
@@ -260,7 +258,7 @@ impl Link<'_> {
             self.counters_due = Instant::now() + COUNTERS_EVERY;
         }
         if self.client.last_used.elapsed() >= KEEP_ALIVE {
-            self.client.optional(Path(1, 1, 1)).await?;
+            self.client.ping().await?;
         }
         match &mut self.client.transport {
             Transport::DeviceNet(slave) if self.context.settings().access != Access::Control => {

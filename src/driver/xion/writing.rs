@@ -93,7 +93,7 @@ impl Session<'_> {
             .map(|image| (image.path, bits.from(image.places[index].offset)));
         if let (Some(cyclic), Some((_, bits))) = (&mut self.link.cyclic, in_image) {
             let outputs = cyclic.outputs.clone().and_then(|outputs| bits.put(outputs, bytes));
-            return cyclic.send(outputs.ok_or(TOO_SHORT)?, deadline).await;
+            return cyclic.send(outputs.ok_or(TOO_SHORT)?, &mut self.link.client, deadline).await;
         }
         match (
             self.modify(Direction::Out.slot_path(&self.modules[index]), bits, bytes, deadline)

@@ -103,6 +103,11 @@ impl Client {
         Ok(self.exchange(&Request::get(path), None).await?.result().ok())
     }
 
+    /// A round trip that changes nothing.
+    pub async fn ping(&mut self) -> Result<(), Error> {
+        self.optional(Path(1, 1, 1)).await.map(drop)
+    }
+
     pub async fn number(&mut self, path: Path) -> Result<Option<u32>, Error> {
         Ok(self.optional(path).await?.and_then(|bytes| number(&bytes)))
     }

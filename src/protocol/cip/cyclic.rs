@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::Error;
+use super::{Client, Error};
 
 /// Ten seconds at a 10 ms interval.
 const WAITING_INPUTS: usize = 1024;
@@ -41,7 +41,7 @@ pub(crate) struct Input {
     pub arrived: Instant,
 }
 
-/// New outputs. They are kept only if `done` is told that they went.
+/// New outputs. `done` is told when they have gone and an input has followed.
 pub(crate) struct Order {
     pub data: Vec<u8>,
     pub done: oneshot::Sender<()>,
@@ -109,17 +109,33 @@ impl Cyclic {
         }
     }
 
-    pub async fn send(&mut self, data: Vec<u8>, deadline: Instant) -> Result<(), Error> {
+    /// Changes the outputs. `client` is the explicit connection to the same device.
+    pub async fn send(
+        &mut self,
+        data: Vec<u8>,
+        client: &mut Client,
+        deadline: Instant,
+    ) -> Result<(), Error> {
         if Instant::now() >= deadline {
             return Err(Error::Expired);
         }
-        let (done, sent) = oneshot::channel();
-        let _ = self.orders.send(Order { data: data.clone(), done }).await;
-        if sent.await.is_err() {
-            return Err(self.ending().await);
-        }
+        self.send_until_input(&data).await?;
+        // An input does not say which outputs it follows, and may have left before the link failed.
+        // A reply shows that the link still works, so the outputs go once more right after it.
+        // They may have arrived by now, so no failure here is a refusal.
+        client.ping().await.map_err(|error| Error::Link(error.to_string()))?;
+        self.send_until_input(&data).await?;
         self.outputs = Some(data);
         Ok(())
+    }
+
+    async fn send_until_input(&mut self, data: &[u8]) -> Result<(), Error> {
+        let (done, sent) = oneshot::channel();
+        let _ = self.orders.send(Order { data: data.to_vec(), done }).await;
+        match sent.await {
+            Ok(()) => Ok(()),
+            Err(_) => Err(self.ending().await),
+        }
     }
 
     async fn ending(&mut self) -> Error {

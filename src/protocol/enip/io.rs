@@ -227,7 +227,7 @@ impl Connection {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let (mut lapse, mut newest) =
             (Instant::now() + self.timeout + Duration::from_secs(1), None::<u32>);
-        let mut unconfirmed = None::<(tokio::sync::oneshot::Sender<()>, bool)>;
+        let mut unconfirmed = None::<tokio::sync::oneshot::Sender<()>>;
         loop {
             tokio::select! {
                 biased;
@@ -239,13 +239,8 @@ impl Connection {
                     }
                     (lapse, newest) = (Instant::now() + self.timeout, Some(sequence));
                     exchange.deliver(data);
-                    // Class 1 has no acknowledgement. The nearest is a packet sent between two inputs.
-                    match unconfirmed.take() {
-                        Some((done, false)) if self.produce().is_ok() => {
-                            unconfirmed = Some((done, true));
-                        }
-                        Some((done, true)) => _ = done.send(()),
-                        waiting => unconfirmed = waiting,
+                    if let Some(done) = unconfirmed.take() {
+                        _ = done.send(());
                     }
                 }
                 () = tokio::time::sleep_until(lapse) => return exchange.timed_out(self.timeout),
@@ -254,7 +249,7 @@ impl Connection {
                     if let Err(error) = self.produce() {
                         return Error::Link(format!("cannot send outputs to {}: {error}", self.device));
                     }
-                    unconfirmed = Some((order.done, false));
+                    unconfirmed = Some(order.done);
                 }
             }
         }

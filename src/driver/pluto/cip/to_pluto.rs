@@ -119,7 +119,7 @@ impl<'a> ToPluto<'a> {
         let mut packets = self.packets;
         packets[number] = field.written(packets[number], value);
         match &mut link.cyclic {
-            Some(cyclic) => cyclic.send(bytes(&packets), deadline).await?,
+            Some(cyclic) => cyclic.send(bytes(&packets), &mut link.client, deadline).await?,
             None => {
                 link.client
                     .set(path(number), &bytes(&packets[number..=number]), Some(deadline))

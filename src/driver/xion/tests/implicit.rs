@@ -88,3 +88,12 @@ async fn bad_packets_change_no_value_and_are_counted() {
         [1.0, 1.0, 3.0]
     );
 }
+
+/// Packets that were on their way when the cable was cut look just like these.
+#[tokio::test(start_paused = true)]
+async fn inputs_alone_do_not_confirm_a_write() {
+    let bench = bench(CONTROL).await;
+    bench.enip.ends[0].is_mute.store(true, Relaxed);
+    bench.rig.cable.pull();
+    assert_eq!(bench.write("io/Slot2/Out1", true).await, Err(CommandError::Timeout));
+}
