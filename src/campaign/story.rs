@@ -113,7 +113,10 @@ async fn writes(
 ) {
     let id = format!("{}/{}", cell.plan.name(), cell.plan.points()[1]);
     while Instant::now() < end {
-        wait_ms(random.u64(2000..5000)).await;
+        wait_ms(2000).await;
+        // As one fault gives way to another, old replies are under way and could pass for new ones.
+        let patience = Duration::from_millis(random.u64(..3000));
+        let _ = tokio::time::timeout(patience, cell.link.fault.subscribe().changed()).await;
         let value = witness.borrow_mut().new_output();
         let number = value.as_f64().unwrap();
         witness.borrow_mut().begin_write(number);
