@@ -1,0 +1,3 @@
+//! EtherCAT (IEC 61158 type 12), as far as a simulated slave needs it.
+
+pub(crate) mod sim;

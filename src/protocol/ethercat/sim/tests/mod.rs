@@ -1,0 +1,4 @@
+pub(crate) mod bench;
+mod frames;
+mod mailbox;
+mod states;
