@@ -42,7 +42,7 @@ pub(super) fn add(anybus: &Anybus, simulation: &mut Simulation) {
         for (seed, (byte, tag)) in (0..).zip(&inputs) {
             let value = made_up_value(
                 tag.tag.format.served_type(),
-                tag.tag.range.or(tag.tag.format.typical_range()),
+                tag.tag.range().or(tag.tag.format.typical_range()),
                 seed,
                 elapsed,
             );

@@ -132,7 +132,7 @@ impl AnybusTag {
         if self.range().is_none() {
             return Err("is for outputs at 0x200 and above, not for parameters: remove it");
         }
-        let (low, high) = self.tag.range.unwrap_or((f64::MIN, f64::MAX));
+        let (low, high) = self.tag.range().unwrap_or((f64::MIN, f64::MAX));
         let is_in_range =
             |value: &Value| value.as_f64().is_none_or(|it| (low..=high).contains(&it));
         let value = parse_initial(self.tag.format.served_type(), text).filter(is_in_range);

@@ -119,7 +119,7 @@ impl Driver for Df1 {
                     .or_insert((address.kind.element_size(), vec![0; 4400]));
                 let value = made_up_value(
                     tag.format.served_type(),
-                    tag.range.or(tag.format.typical_range()),
+                    tag.range().or(tag.format.typical_range()),
                     seed,
                     elapsed,
                 );

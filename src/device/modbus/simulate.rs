@@ -27,7 +27,7 @@ pub(super) fn add(device: &Modbus, simulation: &mut Simulation) {
 }
 
 fn store(memory: &mut Memory, tag: &ModbusTag, elapsed: Duration) {
-    let range = tag.tag.range.or(tag.tag.format.typical_range());
+    let range = tag.tag.range().or(tag.tag.format.typical_range());
     let value =
         made_up_value(tag.tag.format.served_type(), range, tag.tag.point.position(), elapsed);
     let Span { table, start, .. } = tag.span;

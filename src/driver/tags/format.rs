@@ -5,7 +5,7 @@ use crate::config::Section;
 use crate::plant::{CommandError, DataType, Value};
 
 /// What one Modbus write can carry.
-const MAX_STRING_BYTES: usize = 246;
+const MAX_STRING_BYTES: u8 = 246;
 
 const TYPES: [(&str, DataType); 12] = [
     ("bool", DataType::Bool),
@@ -49,7 +49,7 @@ pub(crate) struct Format {
     pub raw: DataType,
     order: ByteOrder,
     /// A string's bytes. A byte or a Boolean takes a whole word.
-    length: usize,
+    length: u8,
     scaling: Option<Scaling>,
 }
 
@@ -77,7 +77,7 @@ impl Format {
                 return length.check(Err("is missing: a string needs its length in bytes"));
             }
             _ if length.is_given() => return length.check(Err("is for strings only: remove it")),
-            _ => Self::size_of(raw),
+            _ => Self::size_of(raw) as u8,
         };
         let scaling = (scale.is_given() || offset.is_given())
             .then(|| Scaling::new(scale.number().unwrap_or(1.0), offset.number().unwrap_or(0.0)));
@@ -105,8 +105,12 @@ impl Format {
         if self.scaling.is_some() { DataType::F64 } else { self.raw }
     }
 
+    fn length(&self) -> usize {
+        self.length.into()
+    }
+
     pub fn words(&self) -> u16 {
-        self.length.div_ceil(2) as u16
+        self.length.div_ceil(2).into()
     }
 
     /// Where a mask of the value's bits lies in a word as it arrives.
@@ -170,7 +174,7 @@ impl Format {
 
     /// How many bytes it takes in a memory that is addressed by the byte.
     pub fn packed_size(&self) -> usize {
-        if self.is_one_byte() { 1 } else { self.length }
+        if self.is_one_byte() { 1 } else { self.length() }
     }
 
     fn is_one_byte(&self) -> bool {
@@ -191,7 +195,7 @@ impl Format {
         if self.is_one_byte() {
             return Ok(vec![self.order.assemble(&bytes) as u8]);
         }
-        bytes.truncate(self.length);
+        bytes.truncate(self.length());
         Ok(bytes)
     }
 
@@ -207,7 +211,7 @@ impl Format {
     fn decode_text(&self, bytes: &[u8]) -> Value {
         let mut bytes = self.swapped(bytes.to_vec());
         bytes.truncate(
-            bytes.iter().position(|&byte| byte == 0).unwrap_or(self.length).min(self.length),
+            bytes.iter().position(|&byte| byte == 0).unwrap_or(self.length()).min(self.length()),
         );
         let text = String::from_utf8(bytes).unwrap_or_else(|error| {
             encoding_rs::WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
@@ -216,7 +220,7 @@ impl Format {
     }
 
     fn encode_text(&self, text: &str) -> Result<Vec<u8>, CommandError> {
-        if text.len() > self.length || text.contains('\0') {
+        if text.len() > self.length() || text.contains('\0') {
             return Err(CommandError::OutOfRange);
         }
         let mut bytes = text.as_bytes().to_vec();

@@ -24,7 +24,8 @@ use crate::plant::{CommandError, DataType, Model, NodeIndex, Point, Quality, Sca
 pub(crate) struct Tag {
     pub point: NodeIndex,
     pub format: Format,
-    pub range: Option<(f64, f64)>,
+    /// Boxed because few tags have one, and each poll goes through them all.
+    range: Option<Box<(f64, f64)>>,
     pub writable: bool,
 }
 
@@ -74,7 +75,11 @@ impl Tag {
             point = point.writable();
         }
         let point = name.check(model.add_new_point(name.text()?.trim(), point))?;
-        Some(Self { point, format, range, writable: is_writable })
+        Some(Self { point, format, range: range.map(Box::new), writable: is_writable })
+    }
+
+    pub fn range(&self) -> Option<(f64, f64)> {
+        self.range.as_deref().copied()
     }
 
     /// Adds the value in `bytes`, as they arrived, to `scan`.
@@ -84,7 +89,7 @@ impl Tag {
             return scan.set_bad(self.point, Quality::ConfigurationError);
         };
         // A setpoint's range limits what may be written. A measurement's says what can be measured.
-        scan.set_measured(self.point, value, self.range.filter(|_| !self.writable));
+        scan.set_measured(self.point, value, self.range().filter(|_| !self.writable));
     }
 
     pub fn encode(&self, value: &Value) -> Result<Vec<u8>, CommandError> {
