@@ -98,7 +98,8 @@ impl<'a> Poller<'a> {
                 let due = self.queue.front().map_or_else(Instant::now, |next| next.due);
                 match self.context.next_command(due).await {
                     Some(Command::Write(point, value, reply)) => {
-                        self.write(point, &value, reply).await
+                        // Boxed, so that what each poll touches lies close together.
+                        Box::pin(self.write(point, &value, reply)).await
                     }
                     Some(other) => other.refuse(CommandError::NotWritable),
                     None => break,
@@ -144,9 +145,8 @@ impl<'a> Poller<'a> {
         let results = self.client.read_some(self.device.route.unit, spans).await;
         if results.iter().all(Result::is_ok) {
             let each = started.elapsed() / results.len() as u32;
-            let weight = if self.time_per_request.is_zero() { 1.0 } else { 0.2 };
-            self.time_per_request =
-                self.time_per_request.mul_f64(1.0 - weight) + each.mul_f64(weight);
+            let before = if self.time_per_request.is_zero() { each } else { self.time_per_request };
+            self.time_per_request = (before * 4 + each) / 5;
         }
         let each = self.time_per_request.max(self.device.route.timing.pause);
         let cycle = each * 2 * self.queue.len() as u32 + SCHEDULING_MARGIN;

@@ -20,18 +20,18 @@ pub(super) struct Connection {
     stream: Box<dyn Stream>,
     splitter: Splitter,
     replies: u64,
-    last_reply: Instant,
+    first_reply: Option<Instant>,
 }
 
 impl Connection {
     pub fn new(stream: Box<dyn Stream>) -> Self {
-        Self { stream, splitter: Splitter::default(), replies: 0, last_reply: Instant::now() }
+        Self { stream, splitter: Splitter::default(), replies: 0, first_reply: None }
     }
 
     /// Until when the device may yet turn out to hang up after each reply. A second reply on the
     /// same connection shows that it does not.
     pub fn may_hang_up_until(&self) -> Option<Instant> {
-        (self.replies == 1).then(|| self.last_reply + HANG_UP_TIME)
+        if self.replies == 1 { Some(self.first_reply? + HANG_UP_TIME) } else { None }
     }
 
     /// Drops what has come unasked, and what comes before `until`. Fails if the device has closed
@@ -61,7 +61,7 @@ impl Connection {
         loop {
             if let Some(frame) = self.splitter.next(ignores_length).map_err(Error::BadReply)? {
                 self.replies += 1;
-                self.last_reply = Instant::now();
+                self.first_reply.get_or_insert_with(Instant::now);
                 return Ok(frame);
             }
             match timeout_at(until, self.read()).await.unwrap_or(Err(Error::Timeout)) {

@@ -37,8 +37,16 @@ impl Default for Ledger {
 }
 
 impl Ledger {
+    /// Gives the request's id, and the unit's account as it was before.
+    pub fn begin_request(&mut self, job: &Job, late_until: Instant) -> (u16, Account) {
+        let account = self.account(job);
+        let before = *account;
+        account.late_until = Some(late_until);
+        (self.next_id(), before)
+    }
+
     /// Never 0, so that a reply with 0 is not a late one, but from a device that sends no ids.
-    pub fn next_id(&mut self) -> u16 {
+    fn next_id(&mut self) -> u16 {
         self.last_id = self.last_id.checked_add(1).unwrap_or(1);
         self.last_id
     }

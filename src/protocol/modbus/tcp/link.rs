@@ -2,6 +2,9 @@
 //!
 //! After a time-out or a wrong reply the connection is reset, so that a request that is stuck on
 //! its way does not arrive later.
+//!
+//! Each job allocates its future, and the allocator is much quicker below 1 KiB. So the rare steps
+//! are boxed.
 
 use std::io::ErrorKind;
 use std::sync::Arc;
@@ -26,11 +29,14 @@ const TURN: Duration = Duration::from_millis(20);
 /// How many replies one request looks at before it gives up.
 const MAX_REPLIES: usize = 64;
 
+/// The result, and the time since the request was sent.
+type Attempt = (Result<Vec<u16>, Error>, Duration);
+
 pub(super) struct Link {
     address: HostPort,
     dialer: Dialer,
     ledger: Arc<Mutex<Ledger>>,
-    connection: Option<Connection>,
+    connection: Option<Box<Connection>>,
     connections: u64,
     quiet_until: Instant,
 }
@@ -73,32 +79,40 @@ impl Link {
     async fn perform(&mut self, job: &mut Job, operation: &Operation) -> Result<Vec<u16>, Error> {
         let words = self.exchange(job, &Request::of(operation)).await?;
         match operation.second_step(&words) {
-            Some(write) => self.exchange(job, &Request::of(&write)).await,
+            Some(write) => Box::pin(self.exchange(job, &Request::of(&write))).await,
             None => Ok(words),
         }
     }
 
     async fn exchange(&mut self, job: &mut Job, request: &Request) -> Result<Vec<u16>, Error> {
-        let mut attempt = None;
         if let Some(connection) = self.connection.take() {
             let before = self.account(job);
             let may_hang_up = connection.may_hang_up_until().is_some();
-            let (result, duration) = self.attempt(connection, job, request).await;
+            let attempt = self.attempt(connection, job, request).await;
             // Devices close connections that are idle, or that have carried a reply. That is no
             // failure, as long as the request can go on a new connection without harm.
-            if result != Err(Error::Disconnected) || job.has_written {
-                attempt = Some((result, duration));
-            } else if may_hang_up {
+            if attempt.0 != Err(Error::Disconnected) || job.has_written {
+                return self.record(job, request, attempt);
+            }
+            if may_hang_up {
                 *self.ledger.lock().account(job) = before;
             }
         }
-        let (result, duration) = match attempt {
-            Some(attempt) => attempt,
-            None => {
-                let connection = self.connect(job).await?;
-                self.attempt(connection, job, request).await
-            }
-        };
+        Box::pin(self.exchange_on_new_connection(job, request)).await
+    }
+
+    async fn exchange_on_new_connection(
+        &mut self,
+        job: &mut Job,
+        request: &Request,
+    ) -> Result<Vec<u16>, Error> {
+        let connection = self.connect(job).await?;
+        let attempt = self.attempt(connection, job, request).await;
+        self.record(job, request, attempt)
+    }
+
+    fn record(&self, job: &Job, request: &Request, attempt: Attempt) -> Result<Vec<u16>, Error> {
+        let (result, duration) = attempt;
         tracing::trace!(address = %self.address, unit = job.unit, ?request, ?result);
         if result != Err(Error::Expired) {
             job.record(&result, duration);
@@ -106,13 +120,13 @@ impl Link {
         result
     }
 
-    /// Also gives the time since the request was sent. Keeps the connection if it is sound.
+    /// Keeps the connection if it is sound.
     async fn attempt(
         &mut self,
-        mut connection: Connection,
+        mut connection: Box<Connection>,
         job: &mut Job,
         request: &Request,
-    ) -> (Result<Vec<u16>, Error>, Duration) {
+    ) -> Attempt {
         if let Err(error) = connection.idle(self.ready_at(&connection, job, request)).await {
             return (Err(error), Duration::ZERO);
         }
@@ -127,12 +141,13 @@ impl Link {
         job.has_written |= request.is_write();
         let reply = self.ask(&mut connection, job, request).await;
         let result = reply.and_then(|reply| request.decode(&reply.pdu));
-        self.quiet_until = Instant::now() + job.timing.pause;
+        let ended = Instant::now();
+        self.quiet_until = ended + job.timing.pause;
         if matches!(result, Ok(_) | Err(Error::Exception(_))) {
             self.ledger.lock().account(job).late_until = None;
             self.connection = Some(connection);
         }
-        (result, sent.elapsed())
+        (result, ended - sent)
     }
 
     /// When `request` may be sent.
@@ -160,10 +175,8 @@ impl Link {
         job: &Job,
         request: &Request,
     ) -> Result<Frame, Error> {
-        let before = self.account(job);
-        let id = self.ledger.lock().next_id();
         let mut until = Instant::now() + job.timing.timeout;
-        self.ledger.lock().account(job).late_until = Some(until + job.timing.timeout);
+        let (id, before) = self.ledger.lock().begin_request(job, until + job.timing.timeout);
         let frame = Frame { transaction: id, unit: job.unit, pdu: request.pdu.clone() };
         connection.send(&frame, until).await?;
 
@@ -210,7 +223,7 @@ impl Link {
         *self.ledger.lock().account(job)
     }
 
-    async fn connect(&mut self, job: &Job) -> Result<Connection, Error> {
+    async fn connect(&mut self, job: &Job) -> Result<Box<Connection>, Error> {
         let attempt = timeout(job.timing.timeout, (self.dialer)(&self.address)).await;
         let stream =
             attempt.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into())).map_err(|error| {
@@ -219,7 +232,7 @@ impl Link {
             })?;
         self.connections += 1;
         self.quiet_until = self.quiet_until.max(Instant::now() + job.timing.connect_pause);
-        Ok(Connection::new(stream))
+        Ok(Box::new(Connection::new(stream)))
     }
 }
 
