@@ -1,6 +1,7 @@
 //! Keeps one device's driver running, whatever that driver does.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -30,13 +31,13 @@ const CLAIM_WITHIN: Duration = Duration::from_millis(500);
 /// A listener, or a driver from outside, never says that a remembered node is gone.
 const FORGET_AFTER: Duration = Duration::from_secs(3600);
 
-tokio::task_local! {
-    static IS_SUPERVISED: ();
+thread_local! {
+    static IS_SUPERVISED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Whether this is a driver's code, whose panic its supervisor will report.
 pub(crate) fn is_supervised() -> bool {
-    IS_SUPERVISED.try_with(|()| ()).is_ok()
+    IS_SUPERVISED.get()
 }
 
 /// The lease of the latest run, which ends with its supervisor at the latest.
@@ -161,7 +162,7 @@ impl Supervisor {
         let lease = lease.clone();
         let run = async move {
             let run = AssertUnwindSafe(async { driver.run(context).await }).catch_unwind();
-            let run = showing_when_busy(run, &lease);
+            let run = marking_its_turns(run, &lease);
             let outcome = tokio::select! {
                 biased;
                 outcome = run => outcome,
@@ -172,7 +173,6 @@ impl Supervisor {
             }
             drop(permit);
         };
-        let run = IS_SUPERVISED.scope((), run);
 
         if needs_thread {
             self.executor.spawn_thread(run)?;
@@ -183,11 +183,14 @@ impl Supervisor {
     }
 }
 
-async fn showing_when_busy<F: Future>(run: F, lease: &Lease) -> F::Output {
+/// Shows when the driver's code runs. `run` must catch its panics.
+async fn marking_its_turns<F: Future>(run: F, lease: &Lease) -> F::Output {
     let mut run = std::pin::pin!(run);
     std::future::poll_fn(|context| {
         lease.is_busy.store(true, Ordering::Relaxed);
+        IS_SUPERVISED.set(true);
         let progress = run.as_mut().poll(context);
+        IS_SUPERVISED.set(false);
         lease.is_busy.store(false, Ordering::Relaxed);
         progress
     })
