@@ -43,6 +43,8 @@ pub(crate) struct Buses {
     by_name: BTreeMap<String, Option<Bus>>,
     claims: Mutex<Vec<Claim>>,
     pub fingerprints: BTreeMap<String, u64>,
+    /// Whether a bus that is missing may be in a file that could not be read.
+    pub may_lack_some: bool,
     /// Where class 1 inputs arrive, if not at the usual port.
     pub ethernet_ip: Option<std::net::SocketAddr>,
 }
@@ -212,6 +214,9 @@ impl Buses {
 
     fn find(&self, field: &Field<'_>) -> Option<Bus> {
         let name = field.text()?;
+        if self.may_lack_some && !self.has(name) {
+            return None;
+        }
         let advice = super::problem::suggestion(name, self.by_name.keys().map(String::as_str));
         let advice = advice.unwrap_or_else(|| format!("add a table [buses.{name}]"));
         field

@@ -80,12 +80,14 @@ pub(super) struct Includes<'a> {
     bytes_left: u64,
     /// Each with the files that it stood for.
     pub patterns: Vec<(Pattern, Vec<PathBuf>)>,
+    pub has_unread_files: bool,
 }
 
 impl<'a> Includes<'a> {
     pub fn new(first: &Path, text: &str, problems: &'a Problems) -> Self {
         let bytes_left = MAX_BYTES.saturating_sub(text.len() as u64);
-        Self { problems, seen: HashSet::from([identity(first)]), bytes_left, patterns: vec![] }
+        let seen = HashSet::from([identity(first)]);
+        Self { problems, seen, bytes_left, patterns: vec![], has_unread_files: false }
     }
 
     /// `first` and all that it includes, each file before those that it names.
@@ -96,6 +98,8 @@ impl<'a> Includes<'a> {
             if let Some(mut layer) = self.read(path.into(), &named_at) {
                 pending.extend(self.named_by(&mut layer));
                 layers.push(layer);
+            } else {
+                self.has_unread_files = true;
             }
         }
         layers

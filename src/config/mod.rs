@@ -39,6 +39,8 @@ pub(crate) struct Document {
     pub problems: Problems,
     /// Each entry of `include`, with the files that it stood for.
     pub includes: Vec<(Pattern, Vec<PathBuf>)>,
+    /// Whether an included file could not be read. Its error is among the problems.
+    pub has_unread_files: bool,
 }
 
 impl Document {
@@ -56,7 +58,7 @@ impl Document {
             Err(message) => {
                 let problems = Problems::new(path);
                 problems.add(Severity::Error, &Origin::File, "", message);
-                Self { root: None, problems, includes: vec![] }
+                Self { root: None, problems, includes: vec![], has_unread_files: false }
             }
         }
     }
@@ -69,8 +71,8 @@ impl Document {
         if let Some(root) = &mut root {
             commands::expand(root, &problems);
         }
-        let includes = includes.patterns;
-        Self { root, problems, includes }
+        let Includes { patterns, has_unread_files, .. } = includes;
+        Self { root, problems, includes: patterns, has_unread_files }
     }
 
     /// Applies the `FIELDSPAN__…` variables among `variables`.

@@ -38,6 +38,7 @@ impl Blueprint {
             }
             let [buses, devices] = ["buses", "devices"].map(|key| root.get(key).section());
             let mut buses = buses.map(|buses| Buses::read(&buses, running)).unwrap_or_default();
+            buses.may_lack_some = document.has_unread_files;
             buses.ethernet_ip = root.get("ethernet_ip").section().and_then(|section| {
                 section.get("listen").parse(|text| {
                     text.parse()
