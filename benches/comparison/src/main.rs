@@ -21,11 +21,11 @@ fn main() -> Result<()> {
                 _ => runtime()?.block_on(peers::async_opcua::serve(port, tags, period)),
             }
         }
-        ["poll", port, registers, period, devices @ ..] => {
+        [way @ ("burst" | "spread"), port, registers, period, devices @ ..] => {
             let devices = devices.iter().map(|port| port.parse()).collect::<Result<_, _>>()?;
             let period = std::time::Duration::from_millis(period.parse()?);
-            let polling =
-                peers::bare_loop::poll(port.parse()?, devices, registers.parse()?, period);
+            let (port, registers) = (port.parse()?, registers.parse()?);
+            let polling = peers::bare_loop::poll(port, devices, registers, period, *way == "spread");
             runtime()?.block_on(polling)
         }
         [binary, wanted] => {

@@ -115,11 +115,12 @@ impl Bench {
     }
 
     /// Polls as fieldspan would for `load`, whose devices must need one request each.
-    pub async fn start_bare_loop(&self, load: Load) -> Result<Server> {
+    /// `way` is `burst` or `spread`.
+    pub async fn start_bare_loop(&self, load: Load, way: &str) -> Result<Server> {
         let devices = Devices::start(load.devices(), load.encoding)?;
         let port = free_port()?;
         let registers = load.per_device * load.encoding.registers();
-        let mut arguments = format!("poll {port} {registers} {}", load.period.as_millis());
+        let mut arguments = format!("{way} {port} {registers} {}", load.period.as_millis());
         for device in &devices.ports {
             write!(arguments, " {device}")?;
         }

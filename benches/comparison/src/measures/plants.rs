@@ -19,7 +19,8 @@ pub async fn polling(bench: &Bench, devices: usize, period: Duration) -> Result<
         encoding: Encoding::U16,
         ..Load::at_10_hz(devices * REGISTERS)
     };
-    let (bare_cost, _) = observe(&bench.start_bare_loop(load).await?).await?;
+    let (bare_cost, _) = observe(&bench.start_bare_loop(load, "burst").await?).await?;
+    let (spread_cost, _) = observe(&bench.start_bare_loop(load, "spread").await?).await?;
     let server = bench.start(Kind::Fieldspan, load).await?;
     let (cost, polls) = observe(&server).await?;
 
@@ -27,6 +28,8 @@ pub async fn polling(bench: &Bench, devices: usize, period: Duration) -> Result<
         ("µs of CPU per request", cost),
         ("the same for the bare loop", bare_cost),
         ("times the bare loop", cost / bare_cost),
+        ("µs for the loop, spread", spread_cost),
+        ("times the spread loop", cost / spread_cost),
         ("MB resident", server.resident_megabytes()?),
         ("threads", server.threads()?),
         ("% of polls in the busiest tenth", 100.0 * busiest_tenth(&polls, period)),
