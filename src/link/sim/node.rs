@@ -1,4 +1,4 @@
-//! What a simulated device on a CAN bus or a serial line is, to the wire that carries it.
+//! What a simulated device on a CAN bus, a serial line or Ethernet is, to the wire that carries it.
 //!
 //! Such a device does no I/O. The wire calls `transmit` after each `receive`, at `next_wake`, and
 //! after anything else may have changed the device.
@@ -6,6 +6,7 @@
 use tokio::time::Instant;
 
 use crate::link::can::CanFrame;
+use crate::link::ethernet::frame::Udp;
 
 /// A simulated device on a CAN bus. It is asked to transmit after each frame that it receives,
 /// at its `next_wake`, and ten times a second.
@@ -24,6 +25,25 @@ pub trait SerialNode: Send + 'static {
     fn receive(&mut self, bytes: &[u8]);
     /// The bytes that are due now.
     fn transmit(&mut self) -> Vec<u8>;
+    /// When `transmit` will have something, if nothing else happens.
+    fn next_wake(&self) -> Option<Instant>;
+}
+
+/// What passes on a simulated Ethernet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Packet {
+    /// From the destination's address on, with or without a VLAN tag.
+    Frame(Vec<u8>),
+    /// Simulated nodes have no IP stack, so a datagram passes without its headers.
+    Udp(Udp),
+}
+
+/// A simulated device on Ethernet. It is asked to transmit as a [`CanNode`] is.
+pub(crate) trait LanNode: Send + 'static {
+    /// Takes all that the others send, also what is not addressed to it.
+    fn receive(&mut self, packet: &Packet);
+    /// The next packet that is due now.
+    fn transmit(&mut self) -> Option<Packet>;
     /// When `transmit` will have something, if nothing else happens.
     fn next_wake(&self) -> Option<Instant>;
 }
