@@ -1,0 +1,60 @@
+//! Overhears slaves and their master. It has no way to transmit.
+
+use super::message::{GLOBAL_CONTROL, Heard};
+use crate::link::bus::{SendError, SerialBus, Tap};
+use crate::link::profibus::{BROADCAST, Telegram};
+
+/// In a Global_Control: the slaves are to clear their outputs.
+const CLEAR: u8 = 0x02;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Overhearing {
+    /// With the slave's address.
+    Slave(u8, Heard),
+    /// Whether the master has the slaves hold their outputs at zero.
+    Clear(bool),
+    /// Something may have been missed.
+    Gap,
+}
+
+pub(crate) struct Listener {
+    tap: Tap<Vec<u8>>,
+    /// The telegram before the next. A reply follows its request directly.
+    last: Vec<u8>,
+}
+
+impl Listener {
+    /// For the slave with this `address`, or for all.
+    pub fn new(bus: &SerialBus, address: Option<u8>) -> Self {
+        let concerns_us = move |bytes: &Vec<u8>| match (Telegram::decode(bytes), address) {
+            (Some(it), Some(address)) => {
+                it.from == address || [address, BROADCAST].contains(&it.to)
+            }
+            (Some(_), None) => true,
+            (None, _) => bytes.is_empty(),
+        };
+        Self { tap: bus.hub.filtered_tap(false, concerns_us), last: vec![] }
+    }
+
+    /// Safe to cancel.
+    pub async fn next(&mut self) -> Result<Overhearing, SendError> {
+        loop {
+            let bytes = match self.tap.try_receive() {
+                Some(bytes) => bytes,
+                None => self.tap.receive().await?,
+            };
+            let before = std::mem::replace(&mut self.last, bytes);
+            let Some(telegram) = Telegram::decode(&self.last) else { return Ok(Overhearing::Gap) };
+            if let (Some(GLOBAL_CONTROL), &[command, _groups]) =
+                (telegram.to_service, telegram.data)
+            {
+                return Ok(Overhearing::Clear(command & CLEAR != 0));
+            }
+            if let Some(heard) =
+                Telegram::decode(&before).and_then(|request| Heard::of(&request, &telegram))
+            {
+                return Ok(Overhearing::Slave(telegram.from, heard));
+            }
+        }
+    }
+}
