@@ -25,7 +25,7 @@ async fn run(plc: &mut Plc, cycles: usize) -> Vec<u8> {
     let mut bytes = vec![];
     for _ in 0..cycles {
         bytes.extend(plc.transmit());
-        assert_eq!(plc.transmit(), []);
+        assert!(plc.transmit().is_empty());
         advance(CYCLE).await;
     }
     bytes

@@ -143,7 +143,7 @@ async fn clear_holds_the_outputs_of_its_groups_at_zero() {
         ("68 07 07 68 FF 82 46 3A 3E 02 01 42 16", [0, 0]),
         ("68 07 07 68 FF 82 46 3A 3E 00 00 3F 16", [1, 2]),
     ] {
-        assert_eq!(slave.answer(global_control), []);
+        assert_eq!(slave.answer(global_control), [0u8; 0]);
         slave.ask(2, None, "01 02");
         assert_eq!(slave.application.outputs, outputs);
     }
@@ -158,7 +158,7 @@ async fn it_has_quirks() {
     slave.quirks.refuses_parameters = true;
     assert_eq!(slave.start(2, PARAMETERS, "21 10")[0], 0x42);
     slave.quirks.is_silent = true;
-    assert_eq!(slave.ask(2, Some(60), ""), []);
+    assert_eq!(slave.ask(2, Some(60), ""), [0u8; 0]);
 }
 
 #[tokio::test(start_paused = true)]
