@@ -16,6 +16,7 @@ mod quirks;
 mod segment;
 mod slave;
 mod state;
+mod station;
 mod stranger;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -23,4 +24,5 @@ pub(crate) mod tests;
 pub(crate) use application::{Abort, Application, Description, Emergency, Pdo, Reply, State};
 pub(crate) use segment::Segment;
 pub(crate) use slave::Slave;
+#[cfg(test)]
 pub(crate) use stranger::Stranger;

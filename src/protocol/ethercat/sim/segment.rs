@@ -7,6 +7,9 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::datagram::Datagram;
+use super::slave::Slave;
+use super::station::Station;
+use super::stranger::Stranger;
 use crate::link::ethernet::frame::{Frame, LONGEST_FRAME};
 use crate::link::sim::node::{LanNode, Packet};
 
@@ -14,14 +17,6 @@ const ETHER_TYPE: u16 = 0x88A4;
 /// The first slave sets this bit of the source address, which tells a reply from an echo.
 const HAS_PASSED: u8 = 0x02;
 const MOST_WAITING_FRAMES: usize = 256;
-
-/// A slave of any kind, to its segment.
-pub(crate) trait Station: Send {
-    /// Processes the datagrams of one frame.
-    fn pass(&mut self, datagrams: &mut [Datagram<'_>], is_last: bool);
-    /// Catches up with the time, and with what has happened to its application.
-    fn run(&mut self);
-}
 
 #[derive(Default)]
 pub(crate) struct Segment {
@@ -33,6 +28,15 @@ impl Segment {
     /// At the far end of the line.
     pub(crate) fn add(&mut self, station: Arc<Mutex<dyn Station>>) {
         self.stations.push(station);
+    }
+
+    /// Strangers take the positions before it that are still free.
+    pub(crate) fn put(&mut self, position: u16, station: Arc<Mutex<dyn Station>>) {
+        let position = usize::from(position);
+        while self.stations.len() <= position {
+            self.add(Arc::new(Mutex::new(Slave::new(Stranger::default()))));
+        }
+        self.stations[position] = station;
     }
 
     fn pass(&self, bytes: &[u8]) -> Option<Vec<u8>> {

@@ -7,8 +7,8 @@ use super::eeprom;
 use super::layout::Role;
 use super::mailbox::Mailbox;
 use super::quirks::Quirks;
-use super::segment::Station;
 use super::state::StateMachine;
+use super::station::Station;
 
 pub(crate) struct Slave<A: Application> {
     pub application: A,
