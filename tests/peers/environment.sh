@@ -16,3 +16,9 @@ cargo_open62541() (
         CARGO_TARGET_DIR="$PEERS/open62541" \
         cargo "$@"
 )
+
+# cargo_pnio ARGUMENT...: runs cargo on the PROFINET device that the tests connect to.
+cargo_pnio() (
+    cd tests/peers/agents/pnio || exit
+    CARGO_TARGET_DIR="$PEERS/pnio" cargo "$@"
+)
