@@ -117,11 +117,14 @@ def test_control_configures_and_writes_as_appendix_d_has_it(
     assert gateway.frames(CONFIGURATION)[-1] == configuration
     assert gateway.frames(TO_PLUTO) == []
 
+    configurations = len(gateway.frames(CONFIGURATION))
     # The gateway confirms nothing.
     status = client.write("safety/ToPluto2/Reg1", VariantType.Int16, -2)
     assert status == "GoodCompletesAsynchronously"
     packets = [0b0100, *[0] * 6, 0, 0, 0xFFFE, 0, 0, 0]
     assert gateway.frames(TO_PLUTO)[-1] == packets
+    # The gateway keeps its configuration in an EEPROM, which wears.
+    assert len(gateway.frames(CONFIGURATION)) == configurations
 
     gateway.is_hung = True
     assert client.write("safety/ToPluto2/Reg0", VariantType.Int16, 9).startswith("Bad")
@@ -165,12 +168,12 @@ def probe(binary: Path, target: str, folder: Path) -> dict[str, Any]:
     return tomllib.loads(found)
 
 
-@pytest.mark.parametrize("greeting_delay", [None, 0, 0.8])
+@pytest.mark.parametrize("greets", [False, True])
 def test_the_terminal_on_tcp_gives_a_configuration(
-    greeting_delay: float | None, binary: Path, cleanup: ExitStack, tmp_path: Path
+    greets: bool, binary: Path, cleanup: ExitStack, tmp_path: Path
 ) -> None:
     terminal = Terminal("e_gw>", {"v": IDENTITY, "bw": ETHERNET, "bs": UNITS})
-    terminal.greeting_delay = greeting_delay
+    terminal.greets = greets
     server = cleanup.enter_context(closing(TerminalServer(terminal, needs_return=True)))
 
     route = {"driver": "pluto", "via": "modbus-tcp", "address": "192.0.2.7"}

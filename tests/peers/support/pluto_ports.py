@@ -98,19 +98,17 @@ class BinaryGateway(Listener):
 
 
 class Terminal:
-    """Echoes what is typed. Its greeting, if it has one, comes after `greeting_delay` seconds."""
+    """Echoes what is typed."""
 
     def __init__(self, prompt: str, screens: dict[str, str]) -> None:
         self._prompt, self._screens = prompt, screens
-        self.greeting_delay: float | None = None
+        self.greets = False
         self.typed = b""
         self.is_closed = False
 
     def converse(self, end: int, needs_return: bool) -> None:
-        if self.greeting_delay is not None:
-            time.sleep(self.greeting_delay)
-            self._show(end, "")
-            time.sleep(_SCREEN_SECONDS)
+        if self.greets:
+            os.write(end, self._prompt.encode() + b" ")
         line = ""
         while not self.is_closed:
             if not select.select([end], [], [], _PAUSE_SECONDS)[0]:
