@@ -11,7 +11,9 @@ use super::item::Item;
 use crate::config::Section;
 use crate::driver::failure::Failure;
 use crate::driver::{Access, Context, Settings};
-use crate::link::ethercat::{EthercatBus, Expected, MOST_SLAVES, Slave, UploadError};
+use crate::link::ethercat::{
+    DEVICE_TYPE, Entry, EthercatBus, Expected, MOST_SLAVES, Slave, UploadError,
+};
 use crate::plant::Outcome;
 
 pub(super) const MOST_MODULES: u8 = 64;
@@ -40,6 +42,9 @@ impl Route {
             name: "a LOCC-Box gateway",
             vendor: VENDOR,
             product_codes: &PRODUCT_CODES,
+            // The manual does not print the PDOs' entries. With any other size we could not tell
+            // which byte switches which module.
+            sizes: (MOST_MODULES.into(), MOST_MODULES.into()),
         };
         Some(Self { bus: settings.buses.ethercat(section, expected)?, position })
     }
@@ -56,10 +61,36 @@ impl<'a> EthercatExchange<'a> {
     pub fn new(route: &'a Route, context: &'a Context) -> Self {
         Self { route, context, slave: route.bus.slave(route.position), last_cycle: Instant::now() }
     }
+
+    async fn upload(&self, entry: Entry) -> Result<u32, ReadError> {
+        let settings = self.context.settings();
+        for _ in 0..=settings.retries {
+            let started = Instant::now();
+            let result = self.slave.upload(entry, settings.timeout).await;
+            let count = |outcome| self.context.count_request(outcome, started.elapsed());
+            match result {
+                Ok(value) => {
+                    count(Outcome::Ok);
+                    return Ok(value);
+                }
+                Err(UploadError::Refused(reason)) => {
+                    count(Outcome::Refused);
+                    return Err(ReadError::Refused(reason));
+                }
+                Err(UploadError::Stopped(reason)) => {
+                    return Err(ReadError::Link(Failure::offline(reason)));
+                }
+                Err(UploadError::Silent) => count(Outcome::Timeout),
+            }
+        }
+        Err(ReadError::Silent)
+    }
 }
 
 impl Exchange for EthercatExchange<'_> {
     const SHOWS_PRESENCE: bool = false;
+    /// Connecting sends nothing. It is the bus that takes its time.
+    const LONGEST_DELAY: Duration = Duration::from_millis(250);
 
     async fn connect(&mut self) -> Result<(), Failure> {
         self.slave = self.route.bus.slave(self.route.position);
@@ -73,14 +104,6 @@ impl Exchange for EthercatExchange<'_> {
             .unwrap_or_else(|_| Err("the segment has not started yet".into()))
             .map_err(Failure::offline)?;
         self.last_cycle = Instant::now();
-        // The manual does not print the PDOs' entries. With any other size we could not tell which
-        // byte switches which module.
-        if inputs.len() != usize::from(MOST_MODULES) {
-            return Err(Failure::mismatch(format_args!(
-                "it has {} bytes of inputs, not {MOST_MODULES}",
-                inputs.len()
-            )));
-        }
         Ok((1..=MOST_MODULES).zip(inputs).collect())
     }
 
@@ -89,26 +112,15 @@ impl Exchange for EthercatExchange<'_> {
     }
 
     async fn ask(&mut self, module: u8, item: Item) -> Result<u32, ReadError> {
-        let settings = self.context.settings();
-        for _ in 0..=settings.retries {
-            let started = Instant::now();
-            let (outcome, result) = match self
-                .slave
-                .upload(item.index(), module, item.size(), settings.timeout)
-                .await
-            {
-                Ok(value) => (Outcome::Ok, Some(Ok(value))),
-                Err(UploadError::Refused(reason)) => {
-                    (Outcome::Refused, Some(Err(ReadError::Refused(reason))))
-                }
-                Err(UploadError::Silent) => (Outcome::Timeout, None),
-            };
-            self.context.count_request(outcome, started.elapsed());
-            if let Some(result) = result {
-                return result;
-            }
+        self.upload(Entry { index: item.index(), sub_index: module, size: item.size() }).await
+    }
+
+    async fn check_firmware(&mut self) -> Result<(), Failure> {
+        match self.upload(DEVICE_TYPE).await {
+            Err(ReadError::Link(failure)) => Err(failure),
+            Err(ReadError::Silent) => Err(Failure::offline("the gateway's mailbox is silent")),
+            _ => Ok(()),
         }
-        Err(ReadError::Silent)
     }
 
     fn set_mode(&mut self, module: u8, mode: u8) {

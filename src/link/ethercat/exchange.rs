@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -16,17 +17,21 @@ pub(crate) struct Expected {
     pub name: &'static str,
     pub vendor: u32,
     pub product_codes: &'static [u32],
+    /// The bytes of its inputs and of its outputs.
+    pub sizes: (usize, usize),
 }
 
 /// For each expected position, its inputs or why it does not run.
 pub(super) type Inputs = BTreeMap<u16, Result<Vec<u8>, String>>;
 
 #[derive(Default)]
-enum State {
-    #[default]
-    Starting,
-    Running(Inputs),
-    Failed(String),
+struct State {
+    /// Nothing while the segment does not run.
+    inputs: Option<Inputs>,
+    /// By this a driver learns of a stop that is over when it looks.
+    stops: u64,
+    /// Of the last stop.
+    reason: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -35,15 +40,27 @@ pub(crate) enum UploadError {
     Refused(String),
     #[error("the slave does not answer")]
     Silent,
+    /// The segment has stopped, for this reason.
+    #[error("{0}")]
+    Stopped(String),
 }
 
-/// A read of one entry of a slave's object dictionary.
-pub(super) struct Upload {
-    pub position: u16,
+/// An unsigned number in a slave's object dictionary.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry {
     pub index: u16,
     pub sub_index: u8,
+    /// In bytes.
     pub size: usize,
-    pub timeout: std::time::Duration,
+}
+
+/// Every slave with a dictionary has it.
+pub(crate) const DEVICE_TYPE: Entry = Entry { index: 0x1000, sub_index: 0, size: 4 };
+
+pub(super) struct Upload {
+    pub position: u16,
+    pub entry: Entry,
+    pub timeout: Duration,
     pub reply: oneshot::Sender<Result<u32, UploadError>>,
 }
 
@@ -64,16 +81,15 @@ impl Default for Exchange {
 
 impl Exchange {
     pub fn note_cycle(&self, inputs: Inputs) {
-        self.state.send_replace(State::Running(inputs));
+        self.state.send_modify(|state| state.inputs = Some(inputs));
     }
 
     /// Outputs do not outlast a stop. A slave that starts again would take them for new commands.
-    pub fn note_stop(&self, reason: Option<&str>) {
-        self.outputs.lock().clear();
-        self.state.send_modify(|state| match (reason, &state) {
-            (Some(reason), _) => *state = State::Failed(reason.into()),
-            (None, State::Running(_)) => *state = State::Starting,
-            (None, _) => {}
+    pub fn note_stop(&self, reason: &str) {
+        let mut outputs = self.outputs.lock();
+        outputs.clear();
+        self.state.send_modify(|state| {
+            *state = State { inputs: None, stops: state.stops + 1, reason: reason.into() }
         });
     }
 }
@@ -83,51 +99,59 @@ pub(crate) struct Slave {
     exchange: Arc<Exchange>,
     state: watch::Receiver<State>,
     position: u16,
+    stops_before: u64,
 }
 
 impl Slave {
     pub(super) fn new(exchange: Arc<Exchange>, position: u16) -> Self {
-        Self { state: exchange.state.subscribe(), exchange, position }
+        let state = exchange.state.subscribe();
+        let stops_before = state.borrow().stops;
+        Self { state, exchange, position, stops_before }
+    }
+
+    /// Once the segment has stopped, this slave is of no more use.
+    fn check(&self, state: &State) -> Result<(), String> {
+        let is_down = state.inputs.is_none() && state.stops > 0;
+        if is_down || state.stops != self.stops_before { Err(state.reason.clone()) } else { Ok(()) }
     }
 
     /// The inputs of a cycle that this has not given yet, or why there are none. Safe to cancel.
     pub async fn next_inputs(&mut self) -> Result<Vec<u8>, String> {
         loop {
-            let has_failed = matches!(*self.state.borrow(), State::Failed(_));
-            if !has_failed {
-                let _ = self.state.changed().await;
-            }
-            match &*self.state.borrow_and_update() {
-                State::Starting => {}
-                State::Failed(reason) => return Err(reason.clone()),
-                State::Running(inputs) => {
-                    if let Some(own) = inputs.get(&self.position) {
-                        return own.clone();
-                    }
-                }
+            self.check(&self.state.borrow())?;
+            let _ = self.state.changed().await;
+            let state = self.state.borrow();
+            self.check(&state)?;
+            if let Some(own) = state.inputs.as_ref().and_then(|inputs| inputs.get(&self.position)) {
+                return own.clone();
             }
         }
     }
 
     pub fn set_output(&self, offset: usize, byte: u8) {
-        self.exchange.outputs.lock().insert((self.position, offset), byte);
+        let mut outputs = self.exchange.outputs.lock();
+        if self.check(&self.state.borrow()).is_ok() {
+            outputs.insert((self.position, offset), byte);
+        }
     }
 
-    /// Reads an unsigned number of `size` bytes.
-    pub async fn upload(
-        &self,
-        index: u16,
-        sub_index: u8,
-        size: usize,
-        timeout: std::time::Duration,
-    ) -> Result<u32, UploadError> {
+    pub async fn upload(&self, entry: Entry, timeout: Duration) -> Result<u32, UploadError> {
         let (reply, answer) = oneshot::channel();
-        let upload = Upload { position: self.position, index, sub_index, size, timeout, reply };
+        let upload = Upload { position: self.position, entry, timeout, reply };
         self.exchange.asks.try_send(upload).map_err(|_| UploadError::Silent)?;
-        // Another slave's upload may come first.
-        match tokio::time::timeout(timeout * 2, answer).await {
-            Ok(Ok(result)) => result,
-            _ => Err(UploadError::Silent),
+        let mut state = self.state.clone();
+        let stop = async {
+            let stopped = state.wait_for(|state| self.check(state).is_err()).await;
+            stopped.map(|state| state.reason.clone()).unwrap_or_default()
+        };
+        tokio::select! {
+            biased;
+            reason = stop => Err(UploadError::Stopped(reason)),
+            // Another slave's upload may come first.
+            answer = tokio::time::timeout(timeout * 2, answer) => match answer {
+                Ok(Ok(result)) => result,
+                _ => Err(UploadError::Silent),
+            },
         }
     }
 }

@@ -4,39 +4,32 @@ use std::convert::Infallible;
 use std::future::pending;
 use std::time::Duration;
 
-use ethercrab::error::{Error, MailboxError};
-use ethercrab::subdevice_group::Op;
+use ethercrab::error::{Error, Item};
 use ethercrab::{
-    DefaultLock, MainDevice, MainDeviceConfig, PduStorage, RegisterAddress, RetryBehaviour,
-    SubDevice, SubDeviceGroup, SubDeviceState, Timeouts,
+    Command, MainDevice, MainDeviceConfig, PduStorage, RegisterAddress, RetryBehaviour, SubDevice,
+    SubDeviceGroup, SubDeviceState, Timeouts,
 };
 use parking_lot::Mutex;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout, timeout_at};
 
-use super::exchange::{Exchange, Expected, Inputs, Upload, UploadError};
-use super::pump::{Pump, Wire};
+use super::exchange::{Exchange, Expected, Inputs};
+use super::group::{FIRST_ADDRESS, FRAME_TIME, MOST_DATA, MOST_SLAVES, Running, position_of};
+use super::mailboxes::Mailboxes;
+use super::pump::{Notes, Pump, Wire};
 use crate::link::ethernet::frame::LONGEST_FRAME;
 use crate::link::meter::BusState;
 
-pub(crate) const MOST_SLAVES: usize = 64;
-const MOST_DATA: usize = 2048;
 const FRAME_SIZE: usize = PduStorage::element_size(1100);
-/// `ethercrab` gives the slaves addresses from this on, in the order of their positions.
-const FIRST_ADDRESS: u16 = 0x1000;
 
 /// A master that runs sends far more often than this.
 const LISTEN_FIRST: Duration = Duration::from_millis(300);
 const CYCLE: Duration = Duration::from_millis(20);
-/// A frame that is not back by then is lost.
-const FRAME_TIME: Duration = Duration::from_millis(250);
 const LONGEST_SILENCE: Duration = Duration::from_secs(1);
 /// A slave's usual 100 ms would end at any hiccup of a machine that is not real-time. It counts in
 /// 100 µs.
 const WATCHDOG: u16 = 20_000;
 const TIME_TO_START: Duration = Duration::from_secs(60);
 const TIME_TO_RUN: Duration = Duration::from_secs(5);
-
-type Running = SubDeviceGroup<MOST_SLAVES, MOST_DATA, DefaultLock, Op>;
 
 #[derive(Default)]
 struct Groups {
@@ -61,10 +54,12 @@ pub(super) async fn run(wire: Wire<'_>, expected: &[Expected], exchange: &Exchan
     let (tx, rx, frames) = storage.try_split().expect("the storage is new");
     let config =
         MainDeviceConfig { dc_static_sync_iterations: 0, retry_behaviour: RetryBehaviour::None };
-    let master = Master { main: MainDevice::new(frames, no_timeouts(), config), wire, exchange };
+    let notes = Mutex::default();
+    let main = MainDevice::new(frames, no_timeouts(), config);
+    let master = Master { main, wire, exchange, notes: &notes };
     tokio::select! {
         biased;
-        Err(error) = Pump::new(wire).run(tx, rx) => error.to_string(),
+        Err(error) = Pump::new(wire, &notes).run(tx, rx) => error.to_string(),
         Err(reason) = Box::pin(master.run(expected)) => reason,
     }
 }
@@ -86,17 +81,41 @@ struct Master<'a> {
     main: MainDevice<'a>,
     wire: Wire<'a>,
     exchange: &'a Exchange,
+    notes: &'a Mutex<Notes>,
 }
 
 impl<'a> Master<'a> {
     async fn run(&'a self, expected: &[Expected]) -> Result<Infallible, String> {
         let started = tokio::select! {
-            started = timeout(TIME_TO_START, Box::pin(self.start(expected))) => started,
+            biased;
+            started = timeout(TIME_TO_START, Box::pin(self.start(expected))) => Ok(started),
             () = self.silence() => return Err("no slave answers: check the cable to the port IN".into()),
+            address = self.refusal() => Err(address),
         };
-        let (group, missing) = started
-            .map_err(|_| "the slaves do not finish starting")?
-            .map_err(|error| format!("the slaves do not start: {error}"))?;
+        let (group, mut missing) = match started {
+            Ok(Ok(Ok(started))) => started,
+            Ok(Ok(Err(Error::Capacity(Item::SubDevice)))) => {
+                return Err(format!("the segment has more than {MOST_SLAVES} slaves"));
+            }
+            Ok(Ok(Err(error))) => {
+                return Err(format!("{} does not start: {error}", self.last_slave()));
+            }
+            Ok(Err(_)) => return Err(format!("{} does not finish starting", self.last_slave())),
+            Err(address) => return Err(self.why_not_in_op([address]).await),
+        };
+        for slave in group.iter(&self.main) {
+            let position = position_of(&slave);
+            let sizes = (slave.inputs_raw().len(), slave.outputs_raw().len());
+            if let Some(wanted) =
+                expected.iter().find(|it| it.position == position && it.sizes != sizes)
+            {
+                let reason = format!(
+                    "it has {} bytes of inputs and {} of outputs, not {} and {}",
+                    sizes.0, sizes.1, wanted.sizes.0, wanted.sizes.1
+                );
+                missing.insert(position, Err(reason));
+            }
+        }
         if group.is_empty() {
             return Err(missing
                 .into_values()
@@ -104,10 +123,34 @@ impl<'a> Master<'a> {
                 .collect::<Vec<_>>()
                 .join("; "));
         }
+        let mailboxes = Mailboxes::new(&self.main, &group, self.notes);
         tokio::select! {
             biased;
             ended = self.cycle(&group, &missing) => ended,
-            never = self.serve_uploads(&group) => match never {},
+            reason = mailboxes.serve(self.exchange, !missing.is_empty()) => Err(reason),
+        }
+    }
+
+    fn last_slave(&self) -> String {
+        match self.notes.lock().last_addressed {
+            Some(address) => {
+                format!("the slave at position {}", address.wrapping_sub(FIRST_ADDRESS))
+            }
+            None => "the segment".into(),
+        }
+    }
+
+    /// Gives the address of a slave that refuses its next state. `ethercrab` would wait for ever.
+    async fn refusal(&self) -> u16 {
+        loop {
+            tokio::time::sleep(FRAME_TIME).await;
+            // The error from before a reset stays for a moment.
+            let notes = self.notes.lock();
+            if let Some((&address, _)) =
+                notes.errors.iter().find(|(_, since)| since.elapsed() > LONGEST_SILENCE)
+            {
+                return address;
+            }
         }
     }
 
@@ -172,7 +215,9 @@ impl<'a> Master<'a> {
                     if back.subdevice_states.iter().any(|&it| it != SubDeviceState::Op) =>
                 {
                     if has_run || Instant::now() >= give_up {
-                        return Err(self.why_not_in_op(group).await);
+                        let addresses: Vec<_> =
+                            group.iter(&self.main).map(|it| it.configured_address()).collect();
+                        return Err(self.why_not_in_op(addresses).await);
                     }
                     continue;
                 }
@@ -204,16 +249,17 @@ impl<'a> Master<'a> {
     fn inputs(&'a self, group: &Running, missing: &Inputs) -> Inputs {
         let mut inputs = missing.clone();
         for slave in group.iter(&self.main) {
-            inputs.insert(position_of(&slave), Ok(slave.inputs_raw().to_vec()));
+            inputs.entry(position_of(&slave)).or_insert_with(|| Ok(slave.inputs_raw().to_vec()));
         }
         inputs
     }
 
-    async fn why_not_in_op(&'a self, group: &Running) -> String {
+    async fn why_not_in_op(&'a self, addresses: impl IntoIterator<Item = u16>) -> String {
         let deadline = Instant::now() + FRAME_TIME;
-        for slave in group.iter(&self.main) {
-            let position = position_of(&slave);
-            let code = slave.register_read::<u16>(RegisterAddress::AlStatusCode);
+        for address in addresses {
+            let position = address.wrapping_sub(FIRST_ADDRESS);
+            let code = Command::fprd(address, RegisterAddress::AlStatusCode.into())
+                .receive::<u16>(&self.main);
             match timeout_at(deadline, code).await {
                 Ok(Ok(0)) => {}
                 Ok(Ok(code)) => {
@@ -226,42 +272,6 @@ impl<'a> Master<'a> {
         }
         "a slave is not in Op, and gives no reason".into()
     }
-
-    async fn serve_uploads(&'a self, group: &Running) -> Infallible {
-        let mut uploads = self.exchange.uploads.lock().await;
-        loop {
-            let Some(upload) = uploads.recv().await else { return pending().await };
-            if !upload.reply.is_closed() {
-                let result = match timeout(upload.timeout, self.upload(group, &upload)).await {
-                    Ok(Ok(value)) => Ok(value),
-                    Ok(Err(Error::Mailbox(MailboxError::Aborted { code, .. }))) => {
-                        Err(UploadError::Refused(format!("the slave aborts: {code}")))
-                    }
-                    Ok(Err(Error::Wire(_))) => {
-                        Err(UploadError::Refused("its value has the wrong size".into()))
-                    }
-                    _ => Err(UploadError::Silent),
-                };
-                let _ = upload.reply.send(result);
-            }
-        }
-    }
-
-    async fn upload(&'a self, group: &Running, upload: &Upload) -> Result<u32, Error> {
-        let mut slaves = group.iter(&self.main);
-        let slave =
-            slaves.find(|it| position_of(it) == upload.position).ok_or(Error::UnknownSubDevice)?;
-        let (index, sub_index) = (upload.index, upload.sub_index);
-        Ok(match upload.size {
-            1 => slave.sdo_read::<u8>(index, sub_index).await?.into(),
-            2 => slave.sdo_read::<u16>(index, sub_index).await?.into(),
-            _ => slave.sdo_read(index, sub_index).await?,
-        })
-    }
-}
-
-fn position_of(slave: &SubDevice) -> u16 {
-    slave.configured_address().wrapping_sub(FIRST_ADDRESS)
 }
 
 /// Nothing if it is the expected one.

@@ -2,19 +2,21 @@
 
 mod datagram;
 mod exchange;
+mod group;
+mod mailboxes;
 mod master;
 mod pump;
 
 use std::sync::Arc;
 
 use self::exchange::Exchange;
-pub(crate) use self::exchange::{Expected, Slave, UploadError};
+pub(crate) use self::exchange::{DEVICE_TYPE, Entry, Expected, Slave, UploadError};
 use super::ethernet::{Network, Wanted};
 use super::meter::{BusState, Meter};
 use super::traffic::{Log, Protocol};
 
 pub(crate) const ETHER_TYPE: u16 = 0x88A4;
-pub(crate) use self::master::MOST_SLAVES;
+pub(crate) use self::group::MOST_SLAVES;
 
 pub(crate) struct EthercatBus {
     pub name: String,
@@ -38,8 +40,9 @@ impl EthercatBus {
 
     /// Runs the slaves in `expected` until that fails, and returns why.
     pub(super) async fn run(&self, network: &dyn Network, expected: &[Expected]) -> String {
-        self.exchange.note_stop(None);
-        let reason = match network.open(&self.interface, Wanted::EtherType(ETHER_TYPE)) {
+        let mut stop =
+            Stop { exchange: &self.exchange, reason: "the segment is being started again".into() };
+        stop.reason = match network.open(&self.interface, Wanted::EtherType(ETHER_TYPE)) {
             Ok(frames) => {
                 let wire = pump::Wire { frames: &*frames, meter: &self.meter, log: &self.log };
                 let reason = master::run(wire, expected, &self.exchange).await;
@@ -48,7 +51,18 @@ impl EthercatBus {
             Err(error) => format!("cannot open {}: {error}", self.interface),
         };
         self.meter.set_state(BusState::Down);
-        self.exchange.note_stop(Some(&reason));
-        reason
+        stop.reason.clone()
+    }
+}
+
+/// Tells the drivers of the end of a run, also if that is a reload or a panic.
+struct Stop<'a> {
+    exchange: &'a Exchange,
+    reason: String,
+}
+
+impl Drop for Stop<'_> {
+    fn drop(&mut self) {
+        self.exchange.note_stop(&self.reason);
     }
 }

@@ -1,9 +1,9 @@
 //! Carries frames between `ethercrab` and the interface.
 //!
 //! Its own task for this ends at the first frame that it cannot place. This one also paces its
-//! polls of a register, which have no pause, and keeps emergencies from it, at which it panics.
+//! polls of a register, which have no pause, and keeps from it what it would panic at or mistake.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::convert::Infallible;
 use std::future::poll_fn;
 use std::io;
@@ -11,9 +11,10 @@ use std::task::Poll;
 use std::time::Duration;
 
 use ethercrab::{PduRx, PduTx};
+use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
-use super::datagram::Datagram;
+use super::datagram::{Datagram, Object, hide_topology};
 use crate::link::ethernet::Frames;
 use crate::link::ethernet::frame::LONGEST_FRAME;
 use crate::link::meter::{BusError, Meter};
@@ -44,12 +45,23 @@ impl Wire<'_> {
     }
 
     /// Safe to cancel.
-    pub async fn receive<'b>(&self, buffer: &'b mut [u8]) -> io::Result<&'b [u8]> {
+    pub async fn receive<'b>(&self, buffer: &'b mut [u8]) -> io::Result<&'b mut [u8]> {
         let size = self.frames.receive(buffer).await?;
         self.log.note(false, &buffer[..size]);
         self.meter.counts().received += 1;
-        Ok(&buffer[..size])
+        Ok(&mut buffer[..size])
     }
+}
+
+/// What the pump has seen pass, and `ethercrab` does not tell.
+#[derive(Default)]
+pub(super) struct Notes {
+    /// What a mailbox has been asked for, until the reply is fetched or the master gives up.
+    pub awaited: Option<Object>,
+    /// The address of the slave that has been spoken to last.
+    pub last_addressed: Option<u16>,
+    /// The addresses of the slaves whose state shows an error, and since when.
+    pub errors: BTreeMap<u16, Instant>,
 }
 
 pub(super) struct Pump<'a> {
@@ -59,13 +71,12 @@ pub(super) struct Pump<'a> {
     /// A poll, and when it may go. Beside the cycle there is only one request at a time.
     held: Option<(Instant, Vec<u8>)>,
     last_polled: Option<u16>,
-    /// Whether a request has been put into a mailbox, and its reply not yet fetched.
-    awaits_reply: bool,
+    notes: &'a Mutex<Notes>,
 }
 
 impl<'a> Pump<'a> {
-    pub fn new(wire: Wire<'a>) -> Self {
-        Self { wire, under_way: HashMap::new(), held: None, last_polled: None, awaits_reply: false }
+    pub fn new(wire: Wire<'a>, notes: &'a Mutex<Notes>) -> Self {
+        Self { wire, under_way: HashMap::new(), held: None, last_polled: None, notes }
     }
 
     pub async fn run(mut self, mut tx: PduTx<'_>, mut rx: PduRx<'_>) -> io::Result<Infallible> {
@@ -79,6 +90,7 @@ impl<'a> Pump<'a> {
                 frame = wire.receive(&mut buffer) => {
                     let frame = frame?;
                     if self.is_awaited(frame) {
+                        hide_topology(frame);
                         // Its request may have been given up meanwhile.
                         let _ = rx.receive_frame(frame);
                     }
@@ -96,11 +108,21 @@ impl<'a> Pump<'a> {
         let Some(&first) = Datagram::all_in(&frame).unwrap_or_default().first() else {
             return Ok(());
         };
+        if first.misplaces_mailbox() {
+            return Err(io::Error::other("a slave's EEPROM puts its mailbox among its registers"));
+        }
+        if first.is_addressed_write() {
+            let mut notes = self.notes.lock();
+            notes.last_addressed = Some(first.address);
+            notes.awaited = first.requested_object();
+        }
+        if first.reads_mailbox() {
+            self.last_polled = None;
+        }
         let register = first.polled_register();
         if register.is_some() || first.is_addressed_write() {
             // Whatever was held has been given up.
             self.held = None;
-            self.awaits_reply |= first.writes_mailbox();
             let before = std::mem::replace(&mut self.last_polled, register);
             if register.is_some() && register == before {
                 self.held = Some((Instant::now() + POLL_PAUSE, frame));
@@ -123,14 +145,21 @@ impl<'a> Pump<'a> {
             self.wire.meter.count_error(BusError::Invalid);
             return false;
         };
-        if !first.reads_mailbox() || !self.awaits_reply {
-            return true;
+        let mut notes = self.notes.lock();
+        for datagram in Datagram::all_in(frame).unwrap_or_default() {
+            match datagram.shows_error() {
+                Some(true) => _ = notes.errors.entry(datagram.address).or_insert_with(Instant::now),
+                Some(false) => _ = notes.errors.remove(&datagram.address),
+                None => {}
+            }
         }
-        if first.has_no_reply() {
-            self.held = Some((Instant::now() + POLL_PAUSE, sent));
-            return false;
+        if let Some(object) = notes.awaited.filter(|_| first.reads_mailbox()) {
+            if !first.has_reply_about(object) {
+                self.held = Some((Instant::now() + POLL_PAUSE, sent));
+                return false;
+            }
+            notes.awaited = None;
         }
-        self.awaits_reply = false;
         true
     }
 

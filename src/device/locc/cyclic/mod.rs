@@ -36,7 +36,8 @@ pub(super) type Statuses = BTreeMap<u8, u8>;
 pub(super) trait Exchange: Send {
     /// Whether a module that is not there has no status. If not, it has one of zero.
     const SHOWS_PRESENCE: bool;
-    const ONLY_LISTENS: bool = false;
+    /// See [`Gateway::longest_delay`].
+    const LONGEST_DELAY: Duration = Duration::MAX;
 
     /// Every mode byte is zero after it.
     fn connect(&mut self) -> impl Future<Output = Result<(), Failure>> + Send;
@@ -59,6 +60,11 @@ pub(super) trait Exchange: Send {
         async { Err(ReadError::Unavailable) }
     }
 
+    /// A network's chip may keep up the cycles by itself, with old data.
+    fn check_firmware(&mut self) -> impl Future<Output = Result<(), Failure>> + Send {
+        async { Ok(()) }
+    }
+
     /// It goes out with each cycle from now on.
     fn set_mode(&mut self, _module: u8, _mode: u8) {}
 }
@@ -67,7 +73,7 @@ pub(super) struct CyclicGateway<'a, E> {
     exchange: E,
     context: &'a Context,
     latest: Statuses,
-    /// Only where the modules cannot be asked.
+    /// Only for the modules that the session reads, and only where they cannot be asked.
     histories: BTreeMap<u8, History>,
     /// The modules whose status has changed since the last hints.
     changed: BTreeSet<u8>,
@@ -93,11 +99,9 @@ impl<'a, E: Exchange> CyclicGateway<'a, E> {
     fn take(&mut self, statuses: Statuses) {
         let differs = |module: &&u8| self.latest.get(module) != statuses.get(module);
         self.changed.extend(self.latest.keys().chain(statuses.keys()).filter(differs));
-        if !self.exchange.can_ask() {
-            self.histories.retain(|module, _| statuses.contains_key(module));
-            for (&module, &status) in &statuses {
-                self.histories.entry(module).or_default().note(Status(status));
-            }
+        self.histories.retain(|module, _| statuses.contains_key(module));
+        for (module, history) in &mut self.histories {
+            history.note(Status(statuses[module]));
         }
         self.latest = statuses;
     }
@@ -127,7 +131,9 @@ impl<'a, E: Exchange> CyclicGateway<'a, E> {
         self.exchange.set_mode(module, mode);
         while let Ok(statuses) = timeout_at(until, self.exchange.next_statuses()).await {
             self.take(statuses?);
-            if state_of(&self.latest).is_some_and(|now| Some(now) != before) {
+            // The cyclic status lags, so it may first show what happened before the command.
+            let could_follow = |now| now != if mode == SWITCH_ON { State::Off } else { State::On };
+            if state_of(&self.latest).is_some_and(|now| Some(now) != before && could_follow(now)) {
                 return Ok(true);
             }
             if Instant::now() >= until {
@@ -155,11 +161,12 @@ impl<E: Exchange> Gateway for CyclicGateway<'_, E> {
         self.failure = None;
     }
 
-    fn only_listens(&self) -> bool {
-        E::ONLY_LISTENS
+    fn longest_delay(&self) -> Duration {
+        E::LONGEST_DELAY
     }
 
     async fn check_alive(&mut self, _: &[u8]) -> Result<(), Failure> {
+        self.exchange.check_firmware().await?;
         self.catch_up()?;
         let statuses = self.exchange.next_statuses().await?;
         self.take(statuses);
@@ -174,14 +181,18 @@ impl<E: Exchange> Gateway for CyclicGateway<'_, E> {
 
     async fn read(&mut self, module: u8, item: Item, _: Haste) -> Result<u32, ReadError> {
         self.catch_up().map_err(ReadError::Link)?;
-        if !self.latest.contains_key(&module) {
+        let Some(&status) = self.latest.get(&module) else {
             return Err(ReadError::Refused("the gateway marks its status as not valid".into()));
+        };
+        if self.exchange.can_ask() {
+            return self.exchange.ask(module, item).await;
         }
-        match self.histories.get_mut(&module) {
-            None => self.exchange.ask(module, item).await,
-            Some(history) if item == Item::Status => Ok(history.read().0.into()),
-            Some(_) => Err(ReadError::Unavailable),
+        if item != Item::Status {
+            return Err(ReadError::Unavailable);
         }
+        let history = self.histories.entry(module).or_default();
+        history.note(Status(status));
+        Ok(history.read().0.into())
     }
 
     async fn switch(&mut self, module: u8, on: bool, deadline: Instant) -> Receipt {
