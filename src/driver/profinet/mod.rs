@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tokio::time::Instant;
 
 pub(crate) use self::listener::Listener;
 use super::failure::Failure;
@@ -34,6 +35,10 @@ const LONGEST_WATCHDOG: Duration = Duration::from_millis(1920);
 const STRANGER: &str = "it is not";
 const TAKEN: &str = "another controller has had the device, so fieldspan leaves it alone until it is \
                      restarted: use access = \"read\" beside a PLC";
+const OCCUPIED: &str =
+    "the device has a connection already, so fieldspan leaves it alone for some seconds";
+/// A connection that we have abandoned has ended by then.
+const OWN_CONNECTIONS_END: Duration = Duration::from_secs(4);
 pub(crate) const NO_PLC: &str = "no PLC runs the device, so it has no data: start the PLC, or if there is \
                                  none, use access = \"control\"";
 
@@ -213,17 +218,22 @@ pub(crate) struct Connector<'a> {
     context: &'a Context,
     /// A PLC that restarts lets go of its device for a moment, and must find it free again.
     has_met_other: bool,
+    /// When the last Connect met a connection, which may be one that we have left behind.
+    found_occupied: Option<Instant>,
 }
 
 impl<'a> Connector<'a> {
     pub fn new(config: &'a ProfinetConfig, context: &'a Context) -> Self {
-        Self { config, context, has_met_other: false }
+        Self { config, context, has_met_other: false, found_occupied: None }
     }
 
     /// The first half of connecting. The client can read the device, and changes nothing in it.
     pub async fn approach(&self) -> Result<(Plug, Client), Error> {
         if self.has_met_other {
             return Err(Error::Taken);
+        }
+        if self.found_occupied.is_some_and(|at| at.elapsed() < OWN_CONNECTIONS_END) {
+            return Err(Error::Link(OCCUPIED.into()));
         }
         let Self { config, context, .. } = *self;
         let network = config.network(context);
@@ -243,7 +253,13 @@ impl<'a> Connector<'a> {
         let cycle = self.config.cycle;
         let cycles = self.config.timeout.min(LONGEST_WATCHDOG).div_duration_f64(cycle) as u32;
         let project = Project { modules, cycle, watchdog: cycles.max(FEWEST_CYCLES) as u16 };
-        let controller = Controller::connect(plug, client, &project, outputs).await;
+        let mut controller = Controller::connect(plug, client, &project, outputs).await;
+        let was_occupied = self.found_occupied.take().is_some();
+        if matches!(controller, Err(Error::Refused(status)) if status.is_occupied()) {
+            self.found_occupied = Some(Instant::now());
+            controller =
+                Err(if was_occupied { Error::Taken } else { Error::Link(OCCUPIED.into()) });
+        }
         self.has_met_other |= matches!(controller, Err(Error::Taken));
         // The device tells again of those that last.
         self.context.clear_fault(DIAGNOSIS);

@@ -149,9 +149,9 @@ impl Request {
 
     pub fn control_block(&self, control: Control) -> Vec<u8> {
         let (kind, command) = match control {
-            Control::EndOfParameters => (0x0110, 1),
+            Control::EndOfParameters => (END_OF_PARAMETERS, 1),
             Control::ReadyConfirmed => (APPLICATION_READY | RESPONSE, 8),
-            Control::Release => (0x0114, 4),
+            Control::Release => (RELEASE, 4),
         };
         let mut fields = vec![0, 0];
         fields.extend(self.connection);
@@ -213,6 +213,16 @@ impl Request {
 }
 
 const APPLICATION_READY: u16 = 0x0112;
+const END_OF_PARAMETERS: u16 = 0x0110;
+const RELEASE: u16 = 0x0114;
+
+/// The connection that a controller starts or releases with `blocks`.
+pub(super) fn connection_in_control(blocks: &[u8]) -> Option<Uuid> {
+    let mut block =
+        Reader(blocks).block().filter(|it| [END_OF_PARAMETERS, RELEASE].contains(&it.kind))?;
+    let _reserved = block.fields.u16()?;
+    block.fields.array()
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Control {

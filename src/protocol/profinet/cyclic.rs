@@ -106,6 +106,18 @@ impl Layout {
         places.into_iter().map(|place| (place.address.slot, vouched(place))).collect()
     }
 
+    /// The slots whose consumer status is good.
+    pub fn takers(&self, content: &Content<'_>) -> Vec<u16> {
+        let takes = |offset| {
+            content.is_trusted && content.data.get(offset).is_some_and(|&status| is_good(status))
+        };
+        self.receipts
+            .iter()
+            .filter(|&&(_, offset)| takes(offset))
+            .map(|(address, _)| address.slot)
+            .collect()
+    }
+
     /// A slot that `outputs` lacks gets zeros.
     pub fn pack(&self, outputs: &BTreeMap<u16, Vec<u8>>, counter: u16) -> Vec<u8> {
         let mut data = vec![0; self.size];

@@ -21,6 +21,19 @@ impl Status {
         self.0[1] == OF_A_RECORD
     }
 
+    /// The device has no such record, or does not let it be read.
+    pub fn lacks_record(self) -> bool {
+        matches!(self.0, [_, OF_A_RECORD, 0xA9 | 0xB0 | 0xB6, _])
+    }
+
+    /// A Connect has met a connection that is there already.
+    pub fn is_occupied(self) -> bool {
+        matches!(
+            self.0,
+            [_, OF_THE_PROTOCOL, 0x40, 0x04 | 0x06..=0x08] | [_, OF_THE_PROTOCOL, 0x3D, _]
+        )
+    }
+
     /// A Connect has a fault in a block that asks for cyclic data.
     pub(super) fn is_about_cyclic_data(self) -> bool {
         matches!(self.0, [_, OF_THE_PROTOCOL, 0x02, _])
@@ -29,7 +42,7 @@ impl Status {
     fn meaning(self) -> Option<&'static str> {
         Some(match self.0 {
             _ if self.is_busy() => "it is busy",
-            [_, OF_THE_PROTOCOL, 0x40, 0x04] => "it has a controller already",
+            _ if self.is_occupied() => "it has a controller already",
             [_, OF_THE_PROTOCOL, 0x40, 0x05] => "it does not know the connection",
             [_, OF_THE_PROTOCOL, 0xFD, 0x05] => "its watchdog has run out",
             [_, OF_THE_PROTOCOL, 0x02, _] => "it does not take the cycle, or the size of the data",

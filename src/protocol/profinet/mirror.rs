@@ -8,7 +8,7 @@ use std::net::Ipv4Addr;
 use tokio::time::Instant;
 
 use super::ETHER_TYPE;
-use super::connect::{Difference, Request, Response};
+use super::connect::{Difference, Request, Response, connection_in_control};
 use super::cyclic::{Image, Order, SlotData};
 use super::record::{self, Header};
 use super::rpc::{self, Assembler, Packet};
@@ -36,6 +36,11 @@ pub(crate) struct Overheard {
 }
 
 impl Overheard {
+    /// It is another for each connection.
+    pub fn id(&self) -> [u8; 16] {
+        self.request.connection
+    }
+
     /// Each slot's ident number.
     pub fn modules(&self) -> &BTreeMap<u16, u32> {
         &self.request.modules
@@ -81,6 +86,11 @@ impl Mirror {
         let Ok(blocks) = packet.blocks() else { return };
         if packet.operation == rpc::WRITE {
             self.take_records(blocks);
+        } else if let Some(named) = connection_in_control(blocks) {
+            // After a release, or the start of a connection whose Connect we have missed, frames
+            // can have another layout and look the same.
+            let is_release = packet.operation == rpc::RELEASE;
+            self.connection.take_if(|known| (known.id() == named) == is_release);
         } else if packet.operation == rpc::CONNECT
             && let Some(request) = Request::overhear(blocks)
         {

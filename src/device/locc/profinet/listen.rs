@@ -1,5 +1,7 @@
 //! With `access = "listen"`: overhears the status bytes on their way to the PLC.
 
+use std::time::Duration;
+
 use tokio::time::Instant;
 
 use super::route::Route;
@@ -22,7 +24,7 @@ impl<'a> Listening<'a> {
 
 impl Exchange for Listening<'_> {
     const SHOWS_PRESENCE: bool = true;
-    const ONLY_LISTENS: bool = true;
+    const LONGEST_DELAY: Duration = Duration::ZERO;
 
     async fn connect(&mut self) -> Result<(), Failure> {
         self.context.expect_silence_until(Instant::now() + self.listener.patience() * 2);

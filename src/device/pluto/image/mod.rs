@@ -60,12 +60,12 @@ pub(super) trait Network {
     /// They go out with each cycle from now on.
     fn send(&mut self, _link: &mut Self::Link, _outputs: &Outputs) {}
 
-    /// Returns once the gateway has this packet of what was sent last, and not after `until`.
+    /// Returns once the gateway has this packet of what was sent last, and not after `deadline`.
     async fn confirm(
         &mut self,
         _link: &mut Self::Link,
         _packet: usize,
-        _until: Instant,
+        _deadline: Instant,
     ) -> Result<Option<Completion>, Failure> {
         Ok(None)
     }
@@ -148,8 +148,7 @@ impl<N: Network> Transport for Session<'_, N> {
         link.outputs.packets[number] = after;
         self.network.send(&mut link.network, &link.outputs);
 
-        let until = write.deadline.min(Instant::now() + self.context.settings().request_budget());
-        let confirmed = self.network.confirm(&mut link.network, number, until).await;
+        let confirmed = self.network.confirm(&mut link.network, number, write.deadline).await;
         match confirmed {
             Ok(Some(completion)) => {
                 self.outbox.note_written(number, after);

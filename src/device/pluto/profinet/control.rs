@@ -63,8 +63,10 @@ impl<'a> Controlling<'a> {
         loop {
             match link.controller.client().outputs(Address { slot, subslot }).await {
                 Ok(held) if held.as_ref() == link.sent.get(&slot) => return Ok(Completion::Done),
-                // It does not show its outputs, so all that is known is that they are being sent.
-                Err(Error::Refused(status)) if status.is_about_record() && !status.is_busy() => {
+                // It does not show its outputs, so all that is known is that they have been sent.
+                Err(Error::Refused(status))
+                    if status.lacks_record() && link.controller.has_delivered(slot) =>
+                {
                     return Ok(Completion::Pending);
                 }
                 Ok(_) | Err(Error::Refused(_)) => sleep(self.profinet.cycle() / 4).await,
@@ -103,7 +105,7 @@ impl Network for Controlling<'_> {
         // A write holds the images up, and then the watchdog may have to run out.
         let lifetime = settings.request_budget()
             + settings.timeout.max(self.profinet.cycle() * 3)
-            + self.profinet.cycle();
+            + self.profinet.cycle() * 3;
         loop {
             let heard = tokio::select! {
                 biased;
@@ -141,10 +143,11 @@ impl Network for Controlling<'_> {
         &mut self,
         link: &mut Link,
         packet: usize,
-        until: Instant,
+        deadline: Instant,
     ) -> Result<Option<Completion>, Failure> {
         // If the link has failed, the next image shows it.
-        let until = until + self.profinet.cycle();
+        let patience = self.context.settings().request_budget() + self.profinet.cycle() * 3;
+        let until = deadline.min(Instant::now() + patience);
         let read_back =
             timeout_at(until, self.read_back(link, Slot::Packet(packet).number())).await;
         Ok(read_back.ok().and_then(Result::ok))

@@ -21,7 +21,6 @@ pub(super) struct Reading<'a> {
     config: &'a PlutoConfig,
     profinet: &'a ProfinetConfig,
     context: &'a Context,
-    proven: Proven,
 }
 
 pub(super) struct Link {
@@ -32,6 +31,8 @@ pub(super) struct Link {
     poll_due: Instant,
     outputs: SlotData,
     outputs_due: Instant,
+    /// After any failure, the PLC may have another project.
+    proven: Proven,
 }
 
 impl<'a> Reading<'a> {
@@ -40,7 +41,7 @@ impl<'a> Reading<'a> {
         profinet: &'a ProfinetConfig,
         context: &'a Context,
     ) -> Self {
-        Self { config, profinet, context, proven: Proven::default() }
+        Self { config, profinet, context }
     }
 
     async fn list_slots(&self, link: &mut Link) -> Result<(), Error> {
@@ -87,7 +88,7 @@ impl<'a> Reading<'a> {
         inputs.append(&mut after);
 
         slots::decode(&inputs, &link.outputs, &mut image)?;
-        self.proven.withhold_the_others(&mut image);
+        link.proven.withhold_the_others(&mut image);
         Ok(image)
     }
 }
@@ -124,6 +125,7 @@ impl Network for Reading<'_> {
             poll_due: now,
             outputs: SlotData::new(),
             outputs_due: now,
+            proven: Proven::default(),
         })
     }
 

@@ -177,22 +177,30 @@ pub(super) fn set_parameters(modules: &mut [Module], config: &PlutoConfig, forwa
     }
 }
 
-/// What a PLC has been heard to write. Nothing unless that is every area of the slots that it has.
-pub(super) fn overheard_allocation(
-    slots: &BTreeMap<u16, u32>,
-    records: &BTreeMap<(u16, u16), Vec<u8>>,
-) -> Option<Allocation> {
-    let mut allocation = Allocation::EMPTY;
+/// By the slot and the index, what a PLC has been heard to write.
+type Records = BTreeMap<(u16, u16), Vec<u8>>;
+
+/// Nothing if no area's record has been heard.
+pub(super) fn overheard_allocation(records: &Records) -> Option<Allocation> {
+    let mut allocation = None;
     for area in 0..AREAS {
-        let slot = Slot::Areas(area / GROUP).number();
-        if slots.contains_key(&slot) {
-            let &[unit, io_type] = &records.get(&(slot, FIRST_AREA + area as u16))?[..] else {
-                return None;
-            };
-            allocation.0[area] = Allocation::entry(unit, io_type);
+        let key = (Slot::Areas(area / GROUP).number(), FIRST_AREA + area as u16);
+        if let Some(&[unit, io_type]) = records.get(&key).map(Vec::as_slice) {
+            allocation.get_or_insert(Allocation::EMPTY).0[area] = Allocation::entry(unit, io_type);
         }
     }
-    Some(allocation)
+    allocation
+}
+
+/// Whether the PLC has enabled the module in this slot. Nothing if that has not been heard.
+pub(super) fn overheard_use(number: u16, records: &Records) -> Option<bool> {
+    let (index, bit) = match Slot::at(number)? {
+        Slot::Status => (STATUS_USE, 0),
+        Slot::Units(group) => (UNITS_USE + group as u16, 0),
+        Slot::Packet(packet) => (PACKETS_USE, packet),
+        _ => return None,
+    };
+    Some(records.get(&(number, index))?.last()? >> bit & 1 == 1)
 }
 
 /// Puts the slots' data into `image`.
@@ -246,6 +254,10 @@ pub(super) fn decode(
 pub(super) struct Proven(BTreeSet<u16>);
 
 impl Proven {
+    pub fn add(&mut self, slot: u16) {
+        self.0.insert(slot);
+    }
+
     pub fn withhold_the_others(&mut self, image: &mut Image) {
         let mut is_proven = |slot: Slot, has_bit: bool| {
             if has_bit {

@@ -26,6 +26,10 @@ const QUEUE: usize = 256;
 #[derive(Default)]
 struct Shared {
     outputs: BTreeMap<u16, Vec<u8>>,
+    /// How many frames have carried the present outputs.
+    times_sent: u8,
+    /// The slots that have said since then that they take their outputs.
+    takers: Vec<u16>,
     alarms: Vec<Alarm>,
     /// Inputs count from then on, and so does their absence.
     ready_at: Option<Instant>,
@@ -79,7 +83,16 @@ impl Exchange {
     }
 
     pub fn set_outputs(&self, slot: u16, data: Vec<u8>) {
-        self.shared.lock().outputs.insert(slot, data);
+        let mut shared = self.shared.lock();
+        if shared.outputs.get(&slot) != Some(&data) {
+            shared.outputs.insert(slot, data);
+            shared.times_sent = 0;
+            shared.takers.clear();
+        }
+    }
+
+    pub fn has_delivered(&self, slot: u16) -> bool {
+        self.shared.lock().takers.contains(&slot)
     }
 
     pub fn take_alarms(&self) -> Vec<Alarm> {
@@ -130,7 +143,7 @@ impl Cycle {
     }
 
     fn send_outputs(&mut self, counter: u16) -> Result<(), Error> {
-        let shared = self.shared.lock();
+        let mut shared = self.shared.lock();
         if shared
             .ready_at
             .is_some_and(|ready| ready.max(self.last_input).elapsed() > self.longest_silence)
@@ -138,6 +151,7 @@ impl Cycle {
             return Err(Error::Ended("the device's cyclic data has stopped".into()));
         }
         self.wire.send(&self.outputs.pack(&shared.outputs, counter), CYCLIC_PRIORITY)?;
+        shared.times_sent = shared.times_sent.saturating_add(1);
         for (channel, priority) in &self.channels {
             if let Some(again) = channel.unacknowledged() {
                 self.wire.send(again, *priority)?;
@@ -155,6 +169,9 @@ impl Cycle {
         if let Some(content) = self.inputs.content(frame.payload) {
             if self.order.is_next(content.counter) {
                 self.last_input = Instant::now();
+                if shared.times_sent >= 2 {
+                    shared.takers = self.inputs.takers(&content);
+                }
                 if shared.ready_at.is_some() {
                     let inputs = self.inputs.unpack(&content);
                     let _ = self.images.try_send(Image {

@@ -105,6 +105,12 @@ impl Controller {
         self.exchange.set_outputs(slot, data);
     }
 
+    /// Whether two frames have carried the slot's present outputs, and the device has then said that
+    /// it takes that slot's.
+    pub fn has_delivered(&self, slot: u16) -> bool {
+        self.exchange.has_delivered(slot)
+    }
+
     /// Those since the last call.
     pub fn take_alarms(&self) -> Vec<Alarm> {
         self.exchange.take_alarms()
