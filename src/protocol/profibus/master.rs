@@ -91,6 +91,11 @@ impl<'a> Master<'a> {
         self.machine.get_mut(self.handle).pi_q_mut().copy_from_slice(outputs);
     }
 
+    /// As the next request, if the slave runs.
+    pub fn fetch_diagnosis(&mut self) {
+        self.machine.get_mut(self.handle).request_diagnostics();
+    }
+
     pub fn is_running(&mut self) -> bool {
         self.machine.get_mut(self.handle).is_running()
     }

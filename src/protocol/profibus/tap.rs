@@ -4,15 +4,22 @@ use super::message::{GLOBAL_CONTROL, Heard};
 use crate::link::bus::{SendError, SerialBus, Tap};
 use crate::link::profibus::{BROADCAST, Telegram};
 
-/// In a Global_Control: the slaves are to clear their outputs.
+/// The commands of a Global_Control.
 const CLEAR: u8 = 0x02;
+const UNFREEZE: u8 = 0x04;
+const FREEZE: u8 = 0x08;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Overhearing {
     /// With the slave's address.
     Slave(u8, Heard),
-    /// Whether the master has the slaves hold their outputs at zero.
-    Clear(bool),
+    /// From the slave's own master. It may be meant for a group that the slave is not in.
+    Control {
+        /// Whether the slaves are to hold their outputs at zero.
+        is_clear: bool,
+        /// Whether they are to hold their inputs as they are now, or to stop that.
+        freezes: Option<bool>,
+    },
     /// Something may have been missed.
     Gap,
 }
@@ -21,6 +28,8 @@ pub(crate) struct Listener {
     tap: Tap<Vec<u8>>,
     /// The telegram before the next. A reply follows its request directly.
     last: Vec<u8>,
+    /// Who has exchanged data last.
+    master: Option<u8>,
 }
 
 impl Listener {
@@ -33,7 +42,7 @@ impl Listener {
             (Some(_), None) => true,
             (None, _) => bytes.is_empty(),
         };
-        Self { tap: bus.hub.filtered_tap(false, concerns_us), last: vec![] }
+        Self { tap: bus.hub.filtered_tap(false, concerns_us), last: vec![], master: None }
     }
 
     /// Safe to cancel.
@@ -47,12 +56,18 @@ impl Listener {
             let Some(telegram) = Telegram::decode(&self.last) else { return Ok(Overhearing::Gap) };
             if let (Some(GLOBAL_CONTROL), &[command, _groups]) =
                 (telegram.to_service, telegram.data)
+                && self.master == Some(telegram.from)
             {
-                return Ok(Overhearing::Clear(command & CLEAR != 0));
+                let freezes =
+                    (command & (FREEZE | UNFREEZE) != 0).then_some(command & UNFREEZE == 0);
+                return Ok(Overhearing::Control { is_clear: command & CLEAR != 0, freezes });
             }
             if let Some(heard) =
                 Telegram::decode(&before).and_then(|request| Heard::of(&request, &telegram))
             {
+                if matches!(heard, Heard::Data { .. }) {
+                    self.master = Some(telegram.to);
+                }
                 return Ok(Overhearing::Slave(telegram.from, heard));
             }
         }

@@ -33,11 +33,12 @@ impl DiagnosisNodes {
     }
 
     /// A slave gives its diagnosis when that changes, so it holds until it may have been missed.
-    pub fn show(&self, diagnosis: Option<&Diagnosis>, scan: &mut Scan) {
+    /// `status` is the node status, which shows if the gateway's own part is out of date.
+    pub fn show(&self, diagnosis: Option<&Diagnosis>, status: Option<u32>, scan: &mut Scan) {
         let mut values = vec![];
         if let Some(diagnosis) = diagnosis {
             values = vec![Some(diagnosis.ident.into()), diagnosis.master.map(Value::U8)];
-            values.extend(own_values(&diagnosis.extended).into_iter().flatten().map(Some));
+            values.extend(own_values(&diagnosis.extended, status).into_iter().flatten().map(Some));
         }
         values.resize(self.0.len(), None);
         for (&point, value) in self.0.iter().zip(values) {
@@ -49,7 +50,7 @@ impl DiagnosisNodes {
     }
 }
 
-fn own_values(extended: &[u8]) -> Option<[Value; 4]> {
+fn own_values(extended: &[u8], status: Option<u32>) -> Option<[Value; 4]> {
     let (&[OWN_SIZE, _unused, node, high, low, active], missing) = extended.split_first_chunk()?
     else {
         return None;
@@ -57,7 +58,9 @@ fn own_values(extended: &[u8]) -> Option<[Value; 4]> {
     let bitrate = u32::from(u16::from_be_bytes([high, low])) * 1000;
     // Unlike in the inputs, the highest units come first.
     let missing = u32::from_be_bytes(*missing.first_chunk()?);
-    Some([node.into(), bitrate.into(), active.into(), missing.into()])
+    let agrees = status
+        .is_none_or(|present| present.count_ones() == u32::from(active) && present & missing == 0);
+    agrees.then(|| [node.into(), bitrate.into(), active.into(), missing.into()])
 }
 
 /// Fails if the diagnosis says that the slave has no inputs to give.
@@ -68,8 +71,6 @@ pub(super) fn check(diagnosis: &Diagnosis) -> Result<(), Failure> {
         Err(Failure::offline("the gateway waits for its master to set it up"))
     } else if diagnosis.disowns_data() {
         Err(Failure::disowned("the gateway says that its data is not valid"))
-    } else if diagnosis.is_frozen() {
-        Err(Failure::disowned("its master has frozen the gateway's inputs"))
     } else {
         Ok(())
     }
@@ -77,6 +78,8 @@ pub(super) fn check(diagnosis: &Diagnosis) -> Result<(), Failure> {
 
 #[test]
 fn the_first_byte_of_the_missing_units_has_the_highest() {
-    let values = own_values(&[10, 0, 3, 0x01, 0x90, 2, 0x80, 0, 0, 0x01]).unwrap();
+    let own_part = [10, 0, 3, 0x01, 0x90, 2, 0x80, 0, 0, 0x01];
+    assert_eq!([0b011, 0b100].map(|status| own_values(&own_part, Some(status))), [None, None]);
+    let values = own_values(&own_part, Some(0b110)).unwrap();
     assert_eq!(values, [3u8.into(), 400_000u32.into(), 2u8.into(), 0x8000_0001u32.into()]);
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Route, diagnosis, modules};
 use crate::device::pluto::config::PlutoConfig;
@@ -23,8 +23,11 @@ const OWN_ADDRESS: u8 = 125;
 const LISTEN_FIRST: Duration = Duration::from_secs(1);
 /// The shortest time-out of the data to Pluto is 1 s, and each cycle refreshes that data.
 const LONGEST_CYCLE: Duration = Duration::from_millis(300);
-/// Starting takes five requests, and a slave may ask for some more.
-const MOST_REQUESTS: usize = 20;
+/// A slave may take its time over its parameters.
+const TIME_TO_START: Duration = Duration::from_secs(3);
+const PAUSE_WHILE_STARTING: Duration = Duration::from_millis(20);
+/// The manual does not say that the gateway calls for it at every change.
+const DIAGNOSIS_EVERY: Duration = Duration::from_secs(2);
 
 pub(super) struct Mastering<'a> {
     config: &'a PlutoConfig,
@@ -42,6 +45,7 @@ pub(super) struct Mastering<'a> {
 pub(super) struct Link<'a> {
     master: Master<'a>,
     due: Instant,
+    diagnosis_due: Instant,
     diagnosis: Option<Diagnosis>,
     /// Those that came while a write was confirmed.
     images: VecDeque<Image>,
@@ -116,7 +120,9 @@ impl<'a> Mastering<'a> {
 
     /// Makes requests until one has been an exchange of data.
     async fn exchange(&mut self, link: &mut Link<'a>, urgency: Urgency) -> Result<Image, Failure> {
-        for _ in 0..MOST_REQUESTS {
+        let give_up =
+            Instant::now() + if link.master.is_running() { self.lifetime() } else { TIME_TO_START };
+        while Instant::now() < give_up {
             let at = Instant::now();
             match self.request(link, urgency).await? {
                 Some(Heard::Data { inputs, outputs }) if inputs.len() == self.project.inputs => {
@@ -140,7 +146,11 @@ impl<'a> Mastering<'a> {
                     {
                         diagnosis::check(&diagnosis)?;
                     }
+                    if diagnosis.is_starting() {
+                        sleep(PAUSE_WHILE_STARTING).await;
+                    }
                     link.diagnosis = Some(diagnosis);
+                    link.diagnosis_due = Instant::now() + DIAGNOSIS_EVERY;
                 }
                 Some(Heard::NotExchanging) => {
                     return Err(Failure::offline("the gateway has left data exchange"));
@@ -172,14 +182,19 @@ impl<'a> Network for Mastering<'a> {
 
     async fn open(&mut self, outputs: &Outputs) -> Result<Link<'a>, Failure> {
         // Nothing has been heard while the port was closed.
-        let opened = self.route.bus.hub.opened_at().unwrap_or(self.started);
-        sleep_until(opened.max(self.started) + LISTEN_FIRST).await;
-        if self.route.bus.hub.opened_at().is_none() {
-            return Err(Failure::offline(
-                self.others
-                    .failure()
-                    .map_or("the port is not open yet".into(), |it| it.to_string()),
-            ));
+        let hub = &self.route.bus.hub;
+        sleep_until(self.started + LISTEN_FIRST).await;
+        loop {
+            match hub.opened_at() {
+                Some(opened) if opened.elapsed() >= LISTEN_FIRST => break,
+                Some(opened) => sleep_until(opened + LISTEN_FIRST).await,
+                None => {
+                    let failure = self.others.failure().map(|it| it.to_string());
+                    return Err(Failure::offline(
+                        failure.unwrap_or("the port is not open yet".into()),
+                    ));
+                }
+            }
         }
 
         let watchdog = self.lifetime() + LISTEN_FIRST;
@@ -191,8 +206,13 @@ impl<'a> Network for Mastering<'a> {
             timeout,
             self.context.stats(),
         );
-        let mut link =
-            Link { master, due: Instant::now(), diagnosis: None, images: VecDeque::new() };
+        let mut link = Link {
+            master,
+            due: Instant::now(),
+            diagnosis_due: Instant::now(),
+            diagnosis: None,
+            images: VecDeque::new(),
+        };
         self.send(&mut link, outputs);
         self.check_identity(&mut link).await?;
         Ok(link)
@@ -209,10 +229,13 @@ impl<'a> Network for Mastering<'a> {
                     return Ok(Event::Command(command));
                 }
                 link.due = Instant::now() + self.cycle();
+                if link.master.is_running() && link.diagnosis_due <= Instant::now() {
+                    link.master.fetch_diagnosis();
+                }
                 self.exchange(link, Urgency::Poll).await?
             }
         };
-        self.route.nodes.show(link.diagnosis.as_ref(), scan);
+        self.route.nodes.show(link.diagnosis.as_ref(), image.status, scan);
         Ok(Event::Image(Box::new(image)))
     }
 
@@ -230,9 +253,9 @@ impl<'a> Network for Mastering<'a> {
         &mut self,
         link: &mut Link<'a>,
         _: usize,
-        until: Instant,
+        deadline: Instant,
     ) -> Result<Option<Completion>, Failure> {
-        let image = self.exchange(link, Urgency::Write(until + self.lifetime())).await?;
+        let image = self.exchange(link, Urgency::Write(deadline)).await?;
         link.images.push_back(image);
         Ok(Some(Completion::Done))
     }
