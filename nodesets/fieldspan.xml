@@ -13,7 +13,9 @@
   </Models>
   <Aliases>
     <Alias Alias="Boolean">i=1</Alias>
+    <Alias Alias="Byte">i=3</Alias>
     <Alias Alias="Int16">i=4</Alias>
+    <Alias Alias="UInt16">i=5</Alias>
     <Alias Alias="Int32">i=6</Alias>
     <Alias Alias="UInt32">i=7</Alias>
     <Alias Alias="UInt64">i=9</Alias>
@@ -761,6 +763,68 @@
     <Description>From the identity object; 0 if unknown</Description>
     <References>
       <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=450</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+  </UAVariable>
+  <!-- pluto on PROFIBUS -->
+  <UAObjectType NodeId="ns=1;i=460" BrowseName="1:PlutoDiagnosisType">
+    <DisplayName>PlutoDiagnosisType</DisplayName>
+    <Description>The latest PROFIBUS diagnosis of a Pluto gateway</Description>
+    <References>
+      <Reference ReferenceType="HasSubtype" IsForward="false">i=58</Reference>
+    </References>
+  </UAObjectType>
+  <UAVariable NodeId="ns=1;i=461" BrowseName="1:IdentNumber" ParentNodeId="ns=1;i=460" DataType="UInt16">
+    <DisplayName>IdentNumber</DisplayName>
+    <Description>The slave's ident number</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=460</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=462" BrowseName="1:Master" ParentNodeId="ns=1;i=460" DataType="Byte">
+    <DisplayName>Master</DisplayName>
+    <Description>The address of the master that has set the slave up</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=460</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=463" BrowseName="1:GatewayNode" ParentNodeId="ns=1;i=460" DataType="Byte">
+    <DisplayName>GatewayNode</DisplayName>
+    <Description>The gateway's address on the Pluto bus</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=460</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=464" BrowseName="1:PlutoBitrate" ParentNodeId="ns=1;i=460" DataType="UInt32">
+    <DisplayName>PlutoBitrate</DisplayName>
+    <Description>The Pluto bus's bit rate; 0 while it is not found</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=460</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=465" BrowseName="1:ActiveUnits" ParentNodeId="ns=1;i=460" DataType="Byte">
+    <DisplayName>ActiveUnits</DisplayName>
+    <Description>How many units are on the Pluto bus</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=460</Reference>
+      <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
+      <Reference ReferenceType="HasModellingRule">i=78</Reference>
+    </References>
+  </UAVariable>
+  <UAVariable NodeId="ns=1;i=466" BrowseName="1:MissingUnits" ParentNodeId="ns=1;i=460" DataType="UInt32">
+    <DisplayName>MissingUnits</DisplayName>
+    <Description>One bit for each unit that the gateway misses</Description>
+    <References>
+      <Reference ReferenceType="HasComponent" IsForward="false">ns=1;i=460</Reference>
       <Reference ReferenceType="HasTypeDefinition">i=63</Reference>
       <Reference ReferenceType="HasModellingRule">i=78</Reference>
     </References>

@@ -42,8 +42,16 @@ pub(super) struct Options {
 impl Options {
     pub fn install(&self) {
         // These log an error for each malformed message, which would let any client flood the log.
-        let muted =
-            ["opcua_types", "opcua_core", "opcua_crypto", "tokio_modbus", "tokio_util", "mio"];
+        let muted = [
+            "opcua_types",
+            "opcua_core",
+            "opcua_crypto",
+            "tokio_modbus",
+            "tokio_util",
+            "mio",
+            "ethercrab",
+            "profirust",
+        ];
         let filter = Targets::new()
             .with_default(self.log_level)
             .with_targets(muted.map(|target| (target, LevelFilter::OFF)));

@@ -1,25 +1,15 @@
-//! The `[buses.…]` tables, and which device uses which bus how.
+//! The buses of a configuration, and which device uses which bus how.
 
-use crate::link::serial::Direction;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::bus_table::read_bus;
 use super::{Field, Section};
-use crate::link::HostPort;
-use crate::link::bus::{Bus, CanAdapter, CanBus, Hub, SerialBus};
-use crate::link::can::slcan;
-use crate::link::serial::StreamPort;
-use crate::link::serial::{Line, Parity};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
-    SocketCan,
-    Slcan,
-    Serial,
-}
+use crate::link::bus::{Bus, CanBus, Needs, SerialBus};
+use crate::link::ethercat::{EthercatBus, Expected};
 
 /// A device's use of a bus.
 #[derive(Clone, Debug)]
@@ -29,7 +19,9 @@ pub(crate) struct Claim {
     pub device: String,
     transmits: bool,
     pub canopen_node: Option<u8>,
-    devicenet_node: Option<u8>,
+    /// On DeviceNet or PROFIBUS.
+    station: Option<u8>,
+    slave: Option<Expected>,
     is_exclusive: bool,
     /// The share of a serial bus's time that its schedule needs.
     load: f64,
@@ -90,10 +82,9 @@ impl Buses {
     /// The CAN bus in the device's `bus` key.
     pub fn can(&self, device: &Section<'_>, transmits: bool) -> Option<Arc<CanBus>> {
         let field = device.require("bus", "\"cabinet\"");
-        let Bus::Can(bus) = self.find(&field)? else {
-            return field.check(Err(
-                "is a serial bus, but this device needs one of kind socketcan or slcan",
-            ));
+        let bus = match self.find(&field)? {
+            Bus::Can(bus) => bus,
+            other => return wrong_kind(&field, &other, "socketcan or slcan"),
         };
         if transmits && bus.listen_only == Some(true) {
             field.error("has listen_only = true, so its devices need access = \"listen\"");
@@ -105,8 +96,9 @@ impl Buses {
     /// The serial bus in the device's `bus` key. One that talks unasked, or RS232, needs it for itself.
     pub fn serial(&self, device: &Section<'_>, is_exclusive: bool) -> Option<Arc<SerialBus>> {
         let field = device.require("bus", if is_exclusive { "\"rs232\"" } else { "\"rs485\"" });
-        let Bus::Serial(bus) = self.find(&field)? else {
-            return field.check(Err("is a CAN bus, but this device needs one of kind serial"));
+        let bus = match self.find(&field)? {
+            Bus::Serial(bus) if !bus.is_profibus => bus,
+            other => return wrong_kind(&field, &other, "serial"),
         };
         if let Some(other) =
             self.claims_on(&bus.name).iter().find(|other| is_exclusive || other.is_exclusive)
@@ -173,13 +165,56 @@ impl Buses {
         let node = node?;
         if node == bus.devicenet_mac {
             field.error("is fieldspan's own MAC id: set the bus's devicenet_mac to another");
-        } else if let Some(other) =
-            self.claims_on(&bus.name).iter().find(|other| other.devicenet_node == Some(node))
-        {
+        }
+        self.claim_station(&bus.name, &field, node)?;
+        Some((bus, node))
+    }
+
+    /// The bus and the address of a PROFIBUS slave. `is_master` says that fieldspan runs it.
+    pub fn profibus(&self, device: &Section<'_>, is_master: bool) -> Option<(Arc<SerialBus>, u8)> {
+        let node_field = device.require("node", "12");
+        let node = node_field.integer(0..=125);
+        let field = device.require("bus", "\"dp\"");
+        let bus = match self.find(&field)? {
+            Bus::Serial(bus) if bus.is_profibus => bus,
+            other => return wrong_kind(&field, &other, "profibus"),
+        };
+        if let Some(other) = self.claims_on(&bus.name).iter().find(|it| it.transmits != is_master) {
+            field.error(format_args!(
+                "{} is on it too, and the bus has one master: give all its devices \
+                 access = \"control\", or none",
+                other.device
+            ));
+        }
+        self.claim(&bus.name, device, is_master);
+        self.claim_station(&bus.name, &node_field, node?)?;
+        Some((bus, node?))
+    }
+
+    /// The bus of an EtherCAT slave.
+    pub fn ethercat(&self, device: &Section<'_>, slave: Expected) -> Option<Arc<EthercatBus>> {
+        let field = device.require("bus", "\"ring\"");
+        let bus = match self.find(&field)? {
+            Bus::Ethercat(bus) => bus,
+            other => return wrong_kind(&field, &other, "ethercat"),
+        };
+        let is_there =
+            |other: &&Claim| other.slave.as_ref().is_some_and(|it| it.position == slave.position);
+        if let Some(other) = self.claims_on(&bus.name).iter().find(is_there) {
+            device.get("position").error(format_args!("{} is there already", other.device));
+        }
+        self.claim(&bus.name, device, true);
+        self.claims.lock().last_mut()?.slave = Some(slave);
+        Some(bus)
+    }
+
+    /// Completes the claim that has just been made.
+    fn claim_station(&self, bus: &str, field: &Field<'_>, node: u8) -> Option<()> {
+        if let Some(other) = self.claims_on(bus).iter().find(|other| other.station == Some(node)) {
             field.error(format_args!("{} is node {node} on this bus already", other.device));
         }
-        self.claims.lock().last_mut()?.devicenet_node = Some(node);
-        Some((bus, node))
+        self.claims.lock().last_mut()?.station = Some(node);
+        Some(())
     }
 
     pub fn claims_on(&self, bus: &str) -> Vec<Claim> {
@@ -195,8 +230,12 @@ impl Buses {
             .map(|claim| claim.bus.clone())
     }
 
-    pub fn has_senders(&self, bus: &str) -> bool {
-        self.claims_on(bus).iter().any(|claim| claim.transmits)
+    pub fn needs_of(&self, bus: &str) -> Needs {
+        let claims = self.claims_on(bus);
+        Needs {
+            has_senders: claims.iter().any(|claim| claim.transmits),
+            slaves: claims.into_iter().filter_map(|claim| claim.slave).collect(),
+        }
     }
 
     fn claim(&self, bus: &str, device: &Section<'_>, transmits: bool) {
@@ -205,7 +244,8 @@ impl Buses {
             device: device.path().into(),
             transmits,
             canopen_node: None,
-            devicenet_node: None,
+            station: None,
+            slave: None,
             is_exclusive: false,
             load: 0.0,
             ids: vec![],
@@ -225,104 +265,12 @@ impl Buses {
     }
 }
 
-/// `ports` has those of the buses before it.
-fn read_bus<'a>(
-    name: &'a str,
-    section: &Section<'_>,
-    ports: &mut Vec<(&'a str, String)>,
-) -> Option<Bus> {
-    let kinds = [("socketcan", Kind::SocketCan), ("slcan", Kind::Slcan), ("serial", Kind::Serial)];
-    let Some(kind) = section.require("kind", "\"socketcan\"").choice(&kinds) else {
-        section.ignore_other_keys();
-        return None;
+fn wrong_kind<T>(field: &Field<'_>, found: &Bus, wanted: &str) -> Option<T> {
+    let found = match found {
+        Bus::Can(_) => "a CAN bus",
+        Bus::Serial(bus) if bus.is_profibus => "a PROFIBUS line",
+        Bus::Serial(_) => "a serial bus",
+        Bus::Ethercat(_) => "an EtherCAT segment",
     };
-    let port = section
-        .require("port", if kind == Kind::SocketCan { "\"can0\"" } else { "\"/dev/ttyUSB0\"" });
-    if let Some(text) = port.text() {
-        if let Some((other, _)) = ports.iter().find(|(_, taken)| taken == text) {
-            port.error(format_args!(
-                "the bus {other} has this port already: put the devices on one bus"
-            ));
-        }
-        ports.push((name, text.into()));
-    }
-    let bitrate_field =
-        section.require("bitrate", if kind == Kind::Serial { "19200" } else { "250000" });
-    let bitrate =
-        bitrate_field.integer(if kind == Kind::Serial { 50..=4_000_000 } else { 5000..=1_000_000 });
-    let (name, mut listen_only) = (name.to_owned(), None);
-    let adapter = match kind {
-        Kind::Serial => {
-            let parities = [("none", Parity::None), ("even", Parity::Even), ("odd", Parity::Odd)];
-            let parity = section.get("parity").choice(&parities).unwrap_or(Parity::None);
-            let data_bits = section.get("data_bits").integer(7..=8).unwrap_or(8);
-            let stop_bits = section.get("stop_bits").integer(1..=2).unwrap_or(1);
-            let Some((port, bitrate)) = stream_port(&port).zip(bitrate) else {
-                section.ignore_other_keys();
-                return None;
-            };
-            let line = Line { bitrate, data_bits, parity, stop_bits };
-            let directions = [
-                ("auto", Direction::Automatic),
-                ("rts", Direction::Rts),
-                ("rts-inverted", Direction::InvertedRts),
-            ];
-            let direction =
-                section.get("direction").choice(&directions).unwrap_or(Direction::Automatic);
-            if direction != Direction::Automatic && matches!(port, StreamPort::Tcp(_)) {
-                section
-                    .get("direction")
-                    .error("is for local ports: set it in the device server instead");
-            }
-            let pause = |key| section.get(key).duration(Duration::ZERO..=Duration::from_secs(60));
-            return Some(Bus::Serial(Arc::new(SerialBus {
-                direction,
-                has_echo: section.get("echo").boolean() == Some(true),
-                silence: pause("silence").unwrap_or(line.usual_silence()),
-                drain: pause("drain"),
-                name,
-                port,
-                line,
-                hub: Hub::default(),
-            })));
-        }
-        Kind::Slcan => {
-            if bitrate.is_some_and(|bitrate| !slcan::BITRATES.contains(&bitrate)) {
-                bitrate_field.error(format_args!("slcan has only these: {:?}", slcan::BITRATES));
-            }
-            listen_only = section.get("listen_only").boolean();
-            let baud = section.get("baud").integer(50..=12_000_000).unwrap_or(115_200);
-            CanAdapter::Slcan(stream_port(&port)?, baud)
-        }
-        Kind::SocketCan => CanAdapter::SocketCan(port.parse(|text| {
-            let is_name = (1..16).contains(&text.len()) && !text.contains(['/', ':', ' ']);
-            is_name.then(|| text.to_owned()).ok_or("must be a network interface, such as \"can0\"")
-        })?),
-    };
-    // PLCs are usually 0, and new slaves 63.
-    let devicenet_mac = section.get("devicenet_mac").integer(0..=63).unwrap_or(62);
-    Some(Bus::Can(Arc::new(CanBus {
-        devicenet_mac,
-        name,
-        adapter,
-        bitrate: bitrate?,
-        listen_only,
-        hub: Hub::default(),
-    })))
-}
-
-fn stream_port(field: &Field<'_>) -> Option<StreamPort> {
-    match field.text()?.split_once("://") {
-        None => field.path().map(StreamPort::Device),
-        Some((scheme, address)) => {
-            let address = HostPort::parse(address, 0)
-                .ok()
-                .filter(|address| scheme == "tcp" && address.port != 0);
-            field.check(
-                address
-                    .map(StreamPort::Tcp)
-                    .ok_or("must be a device's path, or \"tcp://host:port\""),
-            )
-        }
-    }
+    field.check(Err(format!("is {found}, but this device needs one of kind {wanted}")))
 }

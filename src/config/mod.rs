@@ -3,6 +3,7 @@
 //! A driver reads its keys through [`Section`] and [`Field`]. They collect every mistake with its
 //! file, line and key, so that one run reports them all.
 
+mod bus_table;
 mod buses;
 mod commands;
 mod environment;

@@ -27,8 +27,8 @@ macro_rules! families {
         }
 
         #[cfg(test)]
-        pub(crate) const CAMPAIGN: &[&crate::testing::campaign::family::Family] =
-            &[$(&$folder::campaign::FAMILY),*];
+        pub(crate) const CAMPAIGN: &[&[crate::testing::campaign::family::Family]] =
+            &[$($folder::campaign::FAMILIES),*];
     };
 }
 

@@ -25,6 +25,11 @@ impl Failure {
         Self { quality: Quality::ConfigurationError, reason: reason.to_string() }
     }
 
+    /// The device answers, and says that its values are not to be used.
+    pub fn disowned(reason: impl Display) -> Self {
+        Self { quality: Quality::DeviceFailure, reason: reason.to_string() }
+    }
+
     /// Makes every value Bad, and refuses commands for `delay`.
     pub async fn sit_out(self, context: &Context, delay: Duration) {
         context.set_unusable(self.quality, self.reason);

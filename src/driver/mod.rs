@@ -11,6 +11,7 @@ pub(crate) mod modbus;
 pub(crate) mod oversight;
 mod phase;
 pub mod probe;
+pub(crate) mod profinet;
 mod registry;
 pub(crate) mod rounds;
 pub mod route;

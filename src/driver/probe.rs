@@ -73,6 +73,19 @@ pub enum Via {
     },
     /// Alone on a serial line.
     Rs232,
+    /// At a host, beside its PLC.
+    Profinet,
+    /// A slave that has been heard to exchange data with its master.
+    Profibus {
+        /// Its address.
+        node: u8,
+        /// How many bytes it gives in each cycle.
+        inputs: usize,
+        /// How many bytes it gets.
+        outputs: usize,
+    },
+    /// A device's own text terminal.
+    Terminal,
 }
 
 /// Some Modbus registers.
@@ -95,6 +108,9 @@ pub struct Probe<'a> {
     pub registers: Option<Registers>,
     /// The user's `--search`.
     pub search_time: Option<Duration>,
+    /// As the user has given them.
+    pub(crate) target: String,
+    pub(crate) bitrate: Option<u32>,
     /// The lines of a device's table that lead to it.
     pub(crate) keys: String,
     pub(crate) runner: &'a dyn Runner,
@@ -128,11 +144,11 @@ pub trait Trial {
 }
 
 impl Probe<'_> {
-    /// The start of a table for the target. On a CAN bus, `name` gets the node's number. For
+    /// The start of a table for the target. On CAN and PROFIBUS, `name` gets the node's number. For
     /// Modbus, add a line with [`Probe::unit_id`], or with your devices' usual one.
     pub fn table(&self, name: &str, driver: &str) -> String {
         let name = match self.via {
-            Via::Canopen { node, .. } => format!("{name}{node}"),
+            Via::Canopen { node, .. } | Via::Profibus { node, .. } => format!("{name}{node}"),
             _ => name.into(),
         };
         format!("[devices.{name}]\ndriver = \"{driver}\"\n{}", self.keys)

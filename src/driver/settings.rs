@@ -68,7 +68,7 @@ impl Settings {
         if access == Access::Listen && !D::can_listen(section) {
             section
                 .get("access")
-                .error("\"listen\" is for CAN only: use \"read\", which changes nothing either");
+                .error("\"listen\" is for CAN, PROFIBUS and PROFINET: use \"read\", which changes nothing either");
         }
         // The defaults on a serial sub-network are those of an Anybus Communicator.
         let is_scheduled = D::is_scheduled(section);

@@ -1,6 +1,7 @@
 //! Starts the simulators of a plant, and leads each configured address to its own. Devices on a
 //! network listen on loopback, where any client can try them, and buses are in memory.
 
+use std::any::Any;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::net::Ipv4Addr;
@@ -17,6 +18,7 @@ use tokio::time::{Instant, MissedTickBehavior};
 use tokio_modbus::Request;
 
 use crate::link::bus::{Bus, CanBus, SerialBus, simulated_address};
+use crate::link::sim::lan::Lan;
 pub use crate::link::sim::node::{CanNode, SerialNode};
 use crate::link::sim::wire::{CanWire, SerialWire};
 use crate::link::{self, HostPort, Links, Stream};
@@ -36,6 +38,11 @@ pub struct Simulation {
     cip_devices: BTreeMap<HostPort, Arc<Mutex<dyn CipDevice>>>,
     can_wires: BTreeMap<String, Arc<CanWire>>,
     serial_wires: BTreeMap<String, Arc<SerialWire>>,
+    /// By the device's address or the bus's name.
+    lans: BTreeMap<String, Lan>,
+    servers: BTreeMap<HostPort, Serve>,
+    /// What the devices on one bus have in common, by the bus's name.
+    shared: BTreeMap<String, Box<dyn Any + Send>>,
     animations: Vec<Box<dyn FnMut(Duration) + Send>>,
 }
 
@@ -75,11 +82,36 @@ impl Simulation {
         self.cip_devices.insert(address.clone(), device);
     }
 
+    /// A device that has a TCP protocol of its own.
+    pub(crate) fn add_server(&mut self, address: &HostPort, serve: Serve) {
+        self.servers.insert(address.clone(), serve);
+    }
+
+    /// The Ethernet of a place, which is a device's address or a bus's name.
+    pub(crate) fn lan(&mut self, place: &str) -> Lan {
+        self.lans.entry(place.into()).or_default().clone()
+    }
+
+    /// What the devices on a bus share, such as their PLC. The first of them has to `make` it.
+    pub(crate) fn shared_on<T: Clone + Send + 'static>(
+        &mut self,
+        bus: &str,
+        make: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        if let Some(made) = self.shared.get(bus).and_then(|made| made.downcast_ref::<T>()) {
+            return made.clone();
+        }
+        let made = make(self);
+        self.shared.insert(bus.into(), Box::new(made.clone()));
+        made
+    }
+
     /// Makes the bus exist, even with nothing on it.
     pub(crate) fn add_bus(&mut self, bus: &Bus) {
         match bus {
             Bus::Can(bus) => _ = self.can_wire(bus),
             Bus::Serial(bus) => _ = self.serial_wire(bus),
+            Bus::Ethercat(bus) => _ = self.lan(&bus.name),
         }
     }
 
@@ -149,6 +181,14 @@ impl Simulation {
             )
             .await?;
         }
+        for (address, serve) in self.servers {
+            listen(address, serve).await?;
+        }
+        let lans: BTreeMap<_, _> =
+            self.lans.iter().map(|(place, lan)| (place.clone(), Arc::new(lan.clone()))).collect();
+        for lan in self.lans.values() {
+            tasks.spawn(lan.clone().serve());
+        }
         for (bus, wire) in self.can_wires.clone() {
             routes.insert(
                 simulated_address(&bus),
@@ -169,13 +209,18 @@ impl Simulation {
                 self.animations.iter_mut().for_each(|step| step(start.elapsed()));
                 self.can_wires.values().for_each(|wire| wire.poked.notify_one());
                 self.serial_wires.values().for_each(|wire| wire.poked.notify_one());
+                self.lans.values().for_each(Lan::poke);
             }
         });
-        let links = Links::simulated(Arc::new(move |address| match routes.get(address) {
+        let mut links = Links::simulated(Arc::new(move |address| match routes.get(address) {
             Some(Route::Loopback(simulator)) => Box::pin(link::connect_tcp(simulator.clone())),
             Some(Route::Wire(wire)) => Box::pin(std::future::ready(plug_into(wire))),
             None => Box::pin(async { Err(io::Error::other("nothing is simulated there")) }),
         }));
+        links.networks = Arc::new(move |place| match lans.get(place) {
+            Some(lan) => lan.clone(),
+            None => Arc::new(Lan::default()),
+        });
         Ok((links, tasks))
     }
 }
@@ -207,7 +252,7 @@ fn plug_into(wire: &mpsc::UnboundedSender<DuplexStream>) -> io::Result<Box<dyn S
 }
 
 /// Takes a connection and its number.
-type Serve = Box<dyn Fn(TcpStream, u64) -> BoxFuture<'static, io::Result<()>> + Send>;
+pub(crate) type Serve = Box<dyn Fn(TcpStream, u64) -> BoxFuture<'static, io::Result<()>> + Send>;
 
 async fn accept(listener: TcpListener, serve: Serve) {
     let mut connections = JoinSet::new();

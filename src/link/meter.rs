@@ -1,9 +1,11 @@
 //! Counts a bus's traffic and errors, and keeps its controller's state.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{Mutex, MutexGuard};
+use tokio::time::Instant;
 
 /// The numbers are those of BusStateEnumeration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +40,8 @@ pub(crate) struct Counts {
     pub retransmissions: u64,
     pub overruns: u64,
     pub cycle: Duration,
+    /// On PROFIBUS, when each station was last heard.
+    pub stations: BTreeMap<u8, Instant>,
     errors: [u64; 5],
     pub state: BusState,
     /// Whether the last frame to be sent found no room.

@@ -5,9 +5,12 @@ mod backoff;
 pub(crate) mod bus;
 pub(crate) mod can;
 pub(crate) mod datagram;
+pub(crate) mod ethercat;
+pub(crate) mod ethernet;
 pub(crate) mod handover;
 pub(crate) mod meter;
 mod port;
+pub(crate) mod profibus;
 pub(crate) mod queue;
 pub(crate) mod scheduler;
 pub(crate) mod serial;
@@ -44,6 +47,7 @@ type SharedLinks = HashMap<(TypeId, String), Weak<dyn Any + Send + Sync>>;
 pub(crate) struct Links {
     pub dialer: Dialer,
     pub binder: datagram::Binder,
+    pub networks: ethernet::Networks,
     pub traffic: Arc<traffic::Logs>,
     /// If so, every bus is reached through the dialer too, and no port is opened.
     is_simulated: bool,
@@ -54,7 +58,13 @@ pub(crate) struct Links {
 impl Links {
     pub fn real() -> Self {
         let dialer: Dialer = Arc::new(|address| Box::pin(connect_tcp(address.clone())));
-        Self { is_simulated: false, binder: Arc::new(datagram::bind), ..Self::simulated(dialer) }
+        let network: Arc<dyn ethernet::Network> = Arc::new(ethernet::RealNetwork);
+        Self {
+            is_simulated: false,
+            binder: Arc::new(datagram::bind),
+            networks: Arc::new(move |_| network.clone()),
+            ..Self::simulated(dialer)
+        }
     }
 
     pub fn simulated(dialer: Dialer) -> Self {
@@ -62,6 +72,7 @@ impl Links {
         Self {
             dialer,
             binder,
+            networks: Arc::new(|_| Arc::new(sim::lan::Lan::default())),
             traffic: Arc::default(),
             is_simulated: true,
             shared: Mutex::default(),

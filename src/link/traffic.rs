@@ -15,8 +15,8 @@ use super::can::CanFrame;
 use super::{Dialer, Stream};
 
 const KEPT: usize = 1000;
-/// Less of a TCP link, since a plant may have hundreds.
-const KEPT_OF_TCP: usize = 100;
+/// Less of one device's link, since a plant may have hundreds.
+const KEPT_OF_A_DEVICE: usize = 100;
 const KEPT_BYTES: usize = 256;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,6 +28,11 @@ pub(crate) enum Protocol {
     ModbusTcp,
     EtherNetIp,
     Class1,
+    Profibus,
+    Profinet,
+    Ethercat,
+    /// One device's own, of which only the bytes are shown.
+    Plain,
 }
 
 #[derive(Clone, Debug)]
@@ -83,8 +88,11 @@ struct Head {
 
 impl Ring {
     fn make_room(&mut self) {
-        let is_tcp = matches!(self.protocol, Protocol::ModbusTcp | Protocol::EtherNetIp);
-        let kept = if is_tcp { KEPT_OF_TCP } else { KEPT };
+        let is_one_device = matches!(
+            self.protocol,
+            Protocol::ModbusTcp | Protocol::EtherNetIp | Protocol::Profinet | Protocol::Plain
+        );
+        let kept = if is_one_device { KEPT_OF_A_DEVICE } else { KEPT };
         if self.heads.len() < kept {
             return self.heads.reserve_exact(kept - self.heads.len());
         }
@@ -211,5 +219,5 @@ fn the_last_frames_are_kept_whole_whatever_their_sizes() {
         Data::Can(_) => panic!("no CAN frame was noted"),
     };
     let kept: Vec<_> = log.entries().into_iter().map(bytes_of).collect();
-    assert_eq!(kept, frames[frames.len() - KEPT_OF_TCP..]);
+    assert_eq!(kept, frames[frames.len() - KEPT_OF_A_DEVICE..]);
 }

@@ -19,6 +19,9 @@ pub(crate) fn meaning(protocol: Protocol, entry: &Entry) -> String {
         (Data::Bytes(bytes), Protocol::Class1) => IoPacket::decode(bytes).map(|packet| {
             format!("connection {:08X}, packet {}", packet.connection, packet.sequence)
         }),
+        (Data::Bytes(bytes), Protocol::Profibus) => super::profibus::meaning(bytes),
+        (Data::Bytes(bytes), Protocol::Profinet) => super::profinet::meaning(bytes),
+        (Data::Bytes(_), Protocol::Ethercat | Protocol::Plain) => None,
         (Data::Bytes(bytes), _) => serial(bytes, entry.is_sent),
     };
     found.unwrap_or_default()

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 
 use crate::driver::simulation::Simulation;
 use crate::driver::{AnyDriver, Backoff, ConfiguredDevice, Context, Settings};
-use crate::link::bus::{Bus, SendError};
+use crate::link::bus::{Bus, Needs, SendError};
 use crate::link::meter::{BusError, BusState, Counts};
 use crate::plant::{
     AlarmKind, DataType, Model, ModelError, NodeIndex, Point, Rule, Scan, Series, Test, Value,
@@ -18,6 +18,8 @@ use crate::plant::{
 const REPORT_EVERY: Duration = Duration::from_millis(250);
 /// The load and the frame rate are taken over this long.
 const WINDOW: Duration = Duration::from_secs(3);
+
+const STATIONS: &str = "The addresses of the stations that were heard in the last seconds";
 
 type Counter = (&'static str, &'static str, Series, fn(&Counts) -> u64);
 
@@ -76,7 +78,9 @@ pub(super) struct BusDriver {
     /// The scheduler's cycle time, overruns and retransmissions.
     schedule: Vec<NodeIndex>,
     bus: Bus,
-    has_senders: bool,
+    needs: Needs,
+    /// On PROFIBUS.
+    stations: Option<NodeIndex>,
     load: NodeIndex,
     frame_rate: NodeIndex,
     busy: NodeIndex,
@@ -89,7 +93,8 @@ impl BusDriver {
         bus: &Bus,
         buses: &crate::config::Buses,
     ) -> Result<ConfiguredDevice, ModelError> {
-        let has_senders = buses.has_senders(bus.name());
+        let needs = buses.needs_of(bus.name());
+        let fingerprint = crate::config::hash_of(&(buses.fingerprints.get(bus.name()), &needs));
         let mut model = Model::for_bus();
         // A serial master may fill its line, and harms nobody by it.
         let high_load = matches!(bus, Bus::Can(_)).then(|| Rule {
@@ -113,10 +118,13 @@ impl BusDriver {
         let schedule = schedule
             .map(|((path, point), series)| add(path, point.series(series), series.help))
             .collect::<Result<_, _>>()?;
+        let is_profibus = matches!(bus, Bus::Serial(bus) if bus.is_profibus);
+        let stations = is_profibus.then(|| add("Stations", Point::new(DataType::Text), STATIONS));
         let driver = Self {
+            stations: stations.transpose()?,
             schedule,
             bus: bus.clone(),
-            has_senders,
+            needs,
             load: add(
                 "Load",
                 high_load
@@ -143,7 +151,7 @@ impl BusDriver {
         Ok(ConfiguredDevice {
             name: bus.name().into(),
             driver_name: "bus",
-            fingerprint: crate::config::hash_of(&(buses.fingerprints.get(bus.name()), has_senders)),
+            fingerprint,
             bus: Some(bus.name().into()),
             driver: Arc::new(driver),
             settings: Settings::default(),
@@ -155,7 +163,7 @@ impl BusDriver {
         let mut backoff = Backoff::default();
         loop {
             let reason = tokio::select! {
-                reason = self.bus.run(context.links(), self.has_senders) => reason,
+                reason = self.bus.run(context.links(), &self.needs) => reason,
                 never = self.report(&context, &mut backoff) => match never {},
             };
             context.update(&mut self.counted(&self.bus.meter().counts().clone()));
@@ -181,6 +189,11 @@ impl BusDriver {
             let mut scan = self.counted(&counts);
             scan.set(self.load, ((counts.busy - earlier.busy).as_secs_f64() / seconds).min(1.0));
             scan.set(self.frame_rate, frames as f64 / seconds);
+            if let Some(stations) = self.stations {
+                let heard = counts.stations.iter().filter(|(_, heard)| now - **heard < WINDOW);
+                let addresses: Vec<_> = heard.map(|(address, _)| address.to_string()).collect();
+                scan.set(stations, addresses.join(", ").as_str());
+            }
             context.publish(&mut scan, WINDOW);
             report_faults(&counts, context);
             window.push_back((now, counts));

@@ -2,7 +2,9 @@
 
 pub(crate) mod benchmarks;
 pub(crate) mod campaign;
+pub(crate) mod ethernet;
 mod fuzz;
+pub(crate) mod interface;
 
 use std::collections::VecDeque;
 use std::io;
@@ -285,7 +287,8 @@ impl Rig {
         Self::over(toml, Box::new(move |stream, _| Box::pin(wire.clone().serve(stream))))
     }
 
-    fn over(toml: &str, serve: Serve) -> Self {
+    /// Every address leads to `serve`.
+    pub fn over(toml: &str, serve: Serve) -> Self {
         Self::with_links(toml, serve, |_| {})
     }
 

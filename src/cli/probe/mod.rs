@@ -1,6 +1,7 @@
 //! `fieldspan probe`: asks with the drivers themselves, at read access, so that what it prints works.
 
 mod canopen;
+mod profibus;
 mod trial;
 
 use std::time::Duration;
@@ -24,6 +25,12 @@ enum Via {
     Canopen,
     /// A LOCC-Box gateway on a serial port
     Rs232,
+    /// A Pluto or LOCC-Box gateway that a PLC runs
+    Profinet,
+    /// Every station of a PROFIBUS line, by listening alone
+    Profibus,
+    /// A Pluto gateway's terminal, which knows the units' models and the areas
+    Terminal,
 }
 
 #[derive(clap::Args)]
@@ -31,7 +38,7 @@ pub(super) struct Options {
     via: Via,
     /// A host and port, a CAN interface, a serial or slcan device, or tcp://host:port
     target: String,
-    /// Of the bus [default: 250000 on CAN, 19200 on modbus-rtu, 9600 on rs232]
+    /// Of the bus [default: 250000 on CAN, 19200 on modbus-rtu, 9600 on rs232, 1500000 on profibus, 57600 on terminal]
     #[arg(long)]
     bitrate: Option<u32>,
     #[arg(long, default_value = "none", value_parser = ["none", "even", "odd"])]
@@ -78,6 +85,11 @@ impl Options {
         match via {
             probe::Via::ModbusTcp => format!("via = \"modbus-tcp\"\naddress = {address}\n"),
             probe::Via::EthernetIp => format!("via = \"ethernet-ip\"\naddress = {address}\n"),
+            probe::Via::Profinet => format!("via = \"profinet\"\naddress = {address}\n"),
+            probe::Via::Profibus { node, .. } => {
+                format!("via = \"profibus\"\nbus = \"bus1\"\nnode = {node}\n")
+            }
+            probe::Via::Terminal => String::new(),
             probe::Via::ModbusRtu => "via = \"modbus-rtu\"\nbus = \"bus1\"\n".into(),
             probe::Via::Rs232 => "via = \"rs232\"\nbus = \"bus1\"\n".into(),
             probe::Via::Canopen { node, .. } => {
@@ -118,6 +130,9 @@ async fn find(options: &Options, registry: &Registry) -> Result<String, Miss> {
         Via::EthernetIp => (probe::Via::EthernetIp, String::new()),
         Via::ModbusRtu => (probe::Via::ModbusRtu, options.bus_table("serial", 19200)),
         Via::Rs232 => (probe::Via::Rs232, options.bus_table("serial", 9600)),
+        Via::Profinet => (probe::Via::Profinet, String::new()),
+        Via::Terminal => (probe::Via::Terminal, String::new()),
+        Via::Profibus => return find_on_profibus(options, registry).await,
         Via::Canopen => return find_on_can(options, registry).await,
     };
     let bench = Bench { registry, bus_table };
@@ -151,6 +166,26 @@ async fn find_on_can(options: &Options, registry: &Registry) -> Result<String, M
     Ok(found)
 }
 
+async fn find_on_profibus(options: &Options, registry: &Registry) -> Result<String, Miss> {
+    let bus_table = options.bus_table("profibus", 1_500_000);
+    let stations = profibus::list_stations(&bus_table, registry).await?;
+    let mut found = bus_table.clone();
+    let bench = Bench { registry, bus_table };
+    for (node, sizes) in stations {
+        let Some((inputs, outputs)) = sizes else {
+            found +=
+                &format!("# Station {node} is a master, or a slave that exchanges no data.\n\n");
+            continue;
+        };
+        found +=
+            &format!("# Station {node} gives {inputs} bytes in each cycle, and gets {outputs}.\n");
+        let via = probe::Via::Profibus { node, inputs, outputs };
+        found += &offer(options, via, &bench).await.unwrap_or_default();
+        found += "\n";
+    }
+    Ok(found)
+}
+
 /// Asks one driver after the other, until one knows the target or knows that none will.
 async fn offer(options: &Options, via: probe::Via, bench: &Bench<'_>) -> Result<String, Miss> {
     let probe = Probe {
@@ -158,10 +193,13 @@ async fn offer(options: &Options, via: probe::Via, bench: &Bench<'_>) -> Result<
         unit_id: options.unit_id,
         registers: options.registers.clone(),
         search_time: options.search,
+        target: options.target.clone(),
+        bitrate: options.bitrate,
         keys: options.keys(via),
         runner: bench,
     };
-    let is_on_ethernet = matches!(via, probe::Via::ModbusTcp | probe::Via::EthernetIp);
+    let is_on_ethernet =
+        matches!(via, probe::Via::ModbusTcp | probe::Via::EthernetIp | probe::Via::Profinet);
     let mut miss = Miss::NotMine;
     for prober in bench.registry.probers() {
         let attempt = (prober.find)(&probe);

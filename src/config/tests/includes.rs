@@ -77,8 +77,10 @@ fn one_run_reports_the_mistakes_of_all_files_with_their_lines() {
 
 #[test]
 fn a_bus_is_not_missed_while_the_file_that_may_have_it_is_broken() {
-    let plant = "include = ['buses.toml']\n[devices.f]\ndriver = 'locc-box'\nvia = 'rs232'\nbus = 'b'";
-    let (blueprint, problems) = load_files(&[("plant.toml", plant), ("buses.toml", "[buses.b")], &[]);
+    let plant =
+        "include = ['buses.toml']\n[devices.f]\ndriver = 'locc-box'\nvia = 'rs232'\nbus = 'b'";
+    let (blueprint, problems) =
+        load_files(&[("plant.toml", plant), ("buses.toml", "[buses.b")], &[]);
     assert!(blueprint.is_none());
     assert!(matches!(&problems[..], [only] if only.contains("not valid TOML")), "{problems:#?}");
 }

@@ -55,7 +55,7 @@ fn a_mistake_causes_no_further_ones() {
     assert_one_problem("[opcua]\ncertificate = 'Cargo.toml'", "give both");
     assert_one_problem("[users.a]\nrole = 'viewer'", "needs a password_hash");
     assert_one_problem(&METER.replace("Meter-1", "'a/b'"), "no `/`");
-    assert_one_problem(&format!("{METER}access = 'listen'"), "for CAN only");
+    assert_one_problem(&format!("{METER}access = 'listen'"), "is for CAN, PROFIBUS and PROFINET");
     assert_one_problem(&format!("{METER}retries = -1"), "from 0 to 10");
 }
 

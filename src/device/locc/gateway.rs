@@ -1,4 +1,4 @@
-//! What the driver needs of the gateway, on either of its ports.
+//! What the driver needs of the gateway, on any of its networks.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -23,6 +23,8 @@ pub(super) enum ReadError {
     /// The gateway answers that it cannot, and why.
     Refused(String),
     Silent,
+    /// The item is not to be had in this way, and that is no fault.
+    Unavailable,
     /// It has made way for a hint, and can be tried again.
     Interrupted,
     Link(Failure),
@@ -56,6 +58,14 @@ pub(super) trait Gateway: Send {
     /// Makes contact. `candidates` are the modules to expect, the likeliest first.
     fn connect(&mut self, candidates: &[u8]) -> impl Future<Output = Result<(), Failure>> + Send;
 
+    /// After a failure: lets go of what `connect` has taken.
+    fn disconnect(&mut self) {}
+
+    /// From a failure to the next `connect`. One that waits by itself must not miss what comes next.
+    fn longest_delay(&self) -> Duration {
+        Duration::MAX
+    }
+
     /// Tells a silent module from a silent gateway. `others` are modules that have been answering.
     fn check_alive(&mut self, others: &[u8]) -> impl Future<Output = Result<(), Failure>> + Send;
 
@@ -65,6 +75,14 @@ pub(super) trait Gateway: Send {
         item: Item,
         haste: Haste,
     ) -> impl Future<Output = Result<u32, ReadError>> + Send;
+
+    /// Whether the module is there. Nothing if only a read of its type can tell.
+    fn presence(
+        &mut self,
+        _module: u8,
+    ) -> impl Future<Output = Result<Option<bool>, Failure>> + Send {
+        async { Ok(None) }
+    }
 
     /// Sends the command once, to this module alone, and not after `deadline`.
     fn switch(
@@ -94,10 +112,14 @@ pub(super) trait Gateway: Send {
     }
 
     /// When a routine request would keep within the share of the bus.
-    fn routine_from(&self) -> Instant;
+    fn routine_from(&self) -> Instant {
+        Instant::now()
+    }
 
     /// The least time from one routine request to the next.
-    fn spacing(&self) -> Duration;
+    fn spacing(&self) -> Duration {
+        Duration::ZERO
+    }
 
     /// Waits for a hint, a command or `until`, whichever is first.
     fn wait(

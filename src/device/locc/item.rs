@@ -44,7 +44,7 @@ impl Item {
         Self::SwitchOnCount,
     ];
 
-    /// The CANopen object, whose sub-index is the module.
+    /// The object on CANopen and EtherCAT, whose sub-index is the module, and the record on PROFINET.
     pub fn index(self) -> u16 {
         match self {
             Self::Type => 0x2000,
@@ -64,13 +64,18 @@ impl Item {
         }
     }
 
-    /// Drops what an SDO response has beyond the object's width (§4.4.9).
-    pub fn cut(self, raw: u32) -> u32 {
+    /// In bytes (§4.4.9).
+    pub fn size(self) -> usize {
         match self.index() {
-            ..0x2100 => raw & 0xFF,
-            0x2100..0x2200 => raw & 0xFFFF,
-            _ => raw,
+            ..0x2100 => 1,
+            0x2100..0x2200 => 2,
+            _ => 4,
         }
+    }
+
+    /// Drops what an SDO response has beyond the object's width.
+    pub fn cut(self, raw: u32) -> u32 {
+        raw & u32::MAX >> (32 - 8 * self.size())
     }
 
     pub fn is_measurement(self) -> bool {

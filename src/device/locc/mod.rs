@@ -1,10 +1,12 @@
 //! The `locc-box` driver: Lütze LOCC-Box-Net electronic fuses behind their gateway.
 //!
-//! `canopen` and `rs232` are the only parts that know a transport.
+//! `canopen`, `rs232`, `profinet` and `ethercat` are the only parts that know a transport.
 
 #[cfg(test)]
 pub(crate) mod campaign;
 mod canopen;
+mod cyclic;
+mod ethercat;
 mod gateway;
 mod item;
 mod labels;
@@ -13,6 +15,7 @@ mod listen;
 mod module;
 mod nodes;
 mod probe;
+mod profinet;
 mod rack;
 mod rs232;
 mod schedule;
@@ -28,6 +31,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use self::canopen::{CanopenGateway, PDO_BASES};
+use self::cyclic::CyclicGateway;
+use self::ethercat::EthercatExchange;
 use self::nodes::ModuleNodes;
 use self::rs232::SerialGateway;
 use self::session::Session;
@@ -43,7 +48,24 @@ enum Via {
     Canopen(CanopenConfig),
     /// With its share of the line.
     Rs232(Arc<SerialBus>, f64),
+    Profinet(Box<profinet::Route>),
+    Ethercat(ethercat::Route),
 }
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Network {
+    Canopen,
+    Rs232,
+    Profinet,
+    Ethercat,
+}
+
+const NETWORKS: [(&str, Network); 4] = [
+    ("canopen", Network::Canopen),
+    ("rs232", Network::Rs232),
+    ("profinet", Network::Profinet),
+    ("ethercat", Network::Ethercat),
+];
 
 /// What a module's rotary switches should be at.
 #[derive(Clone, Copy, Debug, Default)]
@@ -78,27 +100,33 @@ impl Driver for LoccBox {
     const VIEW: Option<&'static str> = Some(include_str!("view.js"));
     const PROBER: Option<Prober> = Some(probe::PROBER);
 
+    /// EtherCAT has a reason of its own against it.
     fn can_listen(section: &Section<'_>) -> bool {
-        section.get("via").is("canopen")
+        !section.get("via").is("rs232")
     }
 
     fn configure(section: &Section<'_>, settings: &Settings, model: &mut Model) -> Option<Self> {
-        let Some(is_canopen) =
-            section.require("via", "\"canopen\"").choice(&[("canopen", true), ("rs232", false)])
-        else {
+        let Some(network) = section.require("via", "\"canopen\"").choice(&NETWORKS) else {
             section.ignore_other_keys();
             return None;
         };
-        let via = if is_canopen {
-            CanopenConfig::read(section, settings, model, &PDO_BASES).map(Via::Canopen)
-        } else {
-            let share = bus_share(section).unwrap_or(1.0);
-            settings.buses.serial(section, true).map(|bus| Via::Rs232(bus, share))
-        };
         let list = section.get("modules");
+        let highest = if network == Network::Ethercat { ethercat::MOST_MODULES } else { 254 };
         let listed: BTreeSet<u8> =
-            list.list().iter().filter_map(|number| number.integer(1..=254)).collect();
+            list.list().iter().filter_map(|number| number.integer(1..=highest)).collect();
         let listed = Some(listed).filter(|listed| !listed.is_empty());
+        let via = match network {
+            Network::Canopen => {
+                CanopenConfig::read(section, settings, model, &PDO_BASES).map(Via::Canopen)
+            }
+            Network::Rs232 => {
+                let share = bus_share(section).unwrap_or(1.0);
+                settings.buses.serial(section, true).map(|bus| Via::Rs232(bus, share))
+            }
+            Network::Profinet => profinet::Route::read(section, settings, listed.as_ref())
+                .map(|route| Via::Profinet(Box::new(route))),
+            Network::Ethercat => ethercat::Route::read(section, settings).map(Via::Ethercat),
+        };
         let expected = read_expected(&section.get("expected"), listed.as_ref());
         let labels = labels::read(&section.get("labels_file"));
         for &number in listed.iter().flatten().chain(expected.keys()) {
@@ -135,6 +163,11 @@ impl Driver for LoccBox {
                 )
                 .run()
                 .await
+            }
+            Via::Profinet(route) => Box::pin(profinet::run(self, route, context)).await,
+            Via::Ethercat(route) => {
+                let gateway = CyclicGateway::new(EthercatExchange::new(route, context), context);
+                Session::new(self, gateway, context).run().await
             }
         }
     }

@@ -101,6 +101,14 @@ impl Module {
         }
     }
 
+    /// The way to the gateway does not carry `item`.
+    pub fn do_without(&mut self, item: Item, scan: &mut Scan) {
+        self.advance(item);
+        for point in self.nodes.given_by(Some(item)) {
+            scan.set_bad(point, Quality::ConfigurationError);
+        }
+    }
+
     /// Returns false if the module cannot have this value.
     pub fn take(&mut self, item: Item, raw: u32, context: &Context, scan: &mut Scan) -> bool {
         if let Some(reason) = self.objection(item, raw) {

@@ -35,8 +35,9 @@ pub(super) fn warn(
     {
         field.warning("no trip can be seen, because every output is in ordinary_outputs");
     }
+    let listens_on_can = settings.access == Access::Listen && section.get("via").is("canopen");
     for unit in &config.units {
-        if let Some(warning) = of_unit(unit, settings, config, model) {
+        if let Some(warning) = of_unit(unit, listens_on_can, config, model) {
             field.warning(warning);
         }
     }
@@ -59,12 +60,12 @@ fn is_served(unit: u8, variable: Variable, model: &Model) -> bool {
 
 fn of_unit(
     unit: &UnitConfig,
-    settings: &Settings,
+    listens_on_can: bool,
     config: &PlutoConfig,
     model: &Model,
 ) -> Option<String> {
     let number = unit.number;
-    let has_global_data = settings.access != Access::Listen
+    let has_global_data = !listens_on_can
         || config.areas.is_empty()
         || config.areas.iter().any(|area| (area.unit, area.block) == (number, GLOBAL_BLOCK));
     let mut unseen = tripping_outputs(unit);
@@ -85,8 +86,8 @@ fn of_unit(
         ),
         _ if !unseen.is_empty() => format!(
             "no trip can be seen on {} of unit {number}, which only a local read shows: that needs \
-             local_data, and an access other than \"listen\". If they guard nothing, list them in \
-             ordinary_outputs",
+             local_data, and an access other than \"listen\" (on PROFINET and PROFIBUS, \"control\"). \
+             If they guard nothing, list them in ordinary_outputs",
             unseen.join(", ")
         ),
         _ => return None,

@@ -21,6 +21,20 @@ pub(super) struct Status {
     pub global: [Data; UNITS as usize],
 }
 
+impl Status {
+    /// For when nothing says which units are present. One counts as present while any of its global
+    /// bits is set, and stays as it was while they are not known.
+    pub fn guess_presence(&mut self, was_present: impl Fn(u8) -> bool) {
+        self.is_absence_guessed = true;
+        for (unit, global) in (0..).zip(self.global) {
+            let is_unconfirmed = global.is_err() && was_present(unit);
+            let is_present = is_unconfirmed || global.is_ok_and(|bits| bits != 0);
+            self.unconfirmed |= u32::from(is_unconfirmed) << unit;
+            self.present |= u32::from(is_present) << unit;
+        }
+    }
+}
+
 /// What the areas held at one moment.
 pub(super) struct Areas {
     pub data: [Data; AREAS],
@@ -41,4 +55,25 @@ pub(super) enum LocalError {
     Failed,
     #[error("the gateway's mailbox gave no answer; another client may be using it")]
     MailboxBusy,
+}
+
+impl LocalError {
+    /// Takes the error code and the data of appendix D, 4.4.
+    pub fn outcome(code: u16, [high, low]: [u16; 2]) -> Result<u32, Self> {
+        match code {
+            1 => Ok(u32::from(high) << 16 | u32::from(low)),
+            2 => Err(Self::UnitSilent),
+            4 => Err(Self::BadAddress),
+            _ => Err(Self::Failed),
+        }
+    }
+}
+
+/// Big-endian, as PROFINET, PROFIBUS and binary TCP have them.
+pub(super) fn words_of(bytes: &[u8]) -> Vec<u16> {
+    bytes.as_chunks().0.iter().copied().map(u16::from_be_bytes).collect()
+}
+
+pub(super) fn bytes_of(words: &[u16]) -> Vec<u8> {
+    words.iter().flat_map(|word| word.to_be_bytes()).collect()
 }

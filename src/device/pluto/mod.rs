@@ -1,9 +1,11 @@
 //! The `pluto` driver: ABB Pluto safety PLCs behind one of their gateways.
 //!
-//! It observes safety functions and never is one. `modbus`, `canopen` and `cip` are the only parts
-//! that know a transport. Each implements `cycle::Transport`.
+//! It observes safety functions and never is one. `modbus`, `canopen`, `cip`, `binary`, `profinet`
+//! and `profibus` are the only parts that know a transport. Each implements `cycle::Transport`, the
+//! last two by way of `image`.
 
 mod allocation;
+mod binary;
 mod blank;
 mod blind_spots;
 mod block;
@@ -18,20 +20,26 @@ mod data;
 mod family;
 mod functions;
 mod handover;
+mod image;
 mod local;
 mod modbus;
 mod nodes;
 mod outbox;
 mod packets;
 mod probe;
+mod profibus;
+mod profinet;
 pub(crate) mod sim;
 mod simulate;
 mod syntax;
+mod terminal;
 mod units;
 mod variable;
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+pub(crate) use terminal::describe_anything;
 
 use std::time::Duration;
 
@@ -47,6 +55,7 @@ use crate::driver::canopen::CanopenConfig;
 use crate::driver::cip::CipConfig;
 use crate::driver::modbus::read_ignored;
 use crate::driver::probe::Prober;
+use crate::driver::profinet::ProfinetConfig;
 use crate::driver::simulation::Simulation;
 use crate::driver::{Access, Context, Driver, Settings};
 use crate::link::HostPort;
@@ -57,6 +66,9 @@ enum Via {
     Modbus(modbus::Route),
     Canopen(CanopenConfig),
     Cip(CipConfig),
+    Profinet(Box<ProfinetConfig>),
+    Profibus(profibus::Route),
+    Binary(HostPort),
 }
 
 pub(super) struct Pluto {
@@ -79,16 +91,19 @@ impl Driver for Pluto {
     const PROBER: Option<Prober> = Some(probe::PROBER);
 
     fn can_listen(section: &Section<'_>) -> bool {
-        section.get("via").is("canopen")
+        ["canopen", "profinet", "profibus"].into_iter().any(|via| section.get("via").is(via))
     }
 
     fn configure(section: &Section<'_>, settings: &Settings, model: &mut Model) -> Option<Self> {
         let config = PlutoConfig::read(section, settings);
-        let transports: [(_, ReadVia); 4] = [
+        let transports: [(_, ReadVia); 7] = [
             ("modbus-tcp", via_modbus),
             ("ethernet-ip", via_ethernet_ip),
             ("canopen", via_canopen),
             ("devicenet", via_devicenet),
+            ("profinet", via_profinet),
+            ("profibus", via_profibus),
+            ("binary-tcp", via_binary),
         ];
         let field = section.get("via");
         let Some(read_via) =
@@ -122,6 +137,9 @@ impl Driver for Pluto {
             Via::Modbus(route) => modbus::run(self, route, &context).await,
             Via::Cip(config) => cip::run(self, config, &context).await,
             Via::Canopen(config) => canopen::run(self, config, &context).await,
+            Via::Profinet(config) => Box::pin(profinet::run(self, config, &context)).await,
+            Via::Profibus(route) => Box::pin(profibus::run(self, route, &context)).await,
+            Via::Binary(address) => binary::run(self, address, &context).await,
         }
     }
 
@@ -171,6 +189,54 @@ fn via_devicenet(
 ) -> Option<Via> {
     plan_can_areas(section, settings, config);
     CipConfig::devicenet(section, settings, model, cip::product(true)).map(Via::Cip)
+}
+
+fn via_profinet(
+    section: &Section<'_>,
+    settings: &Settings,
+    config: &PlutoConfig,
+    _: &mut Model,
+) -> Option<Via> {
+    check_ethernet_areas(section, config);
+    profinet::configure(section, settings, config).map(|config| Via::Profinet(Box::new(config)))
+}
+
+fn via_profibus(
+    section: &Section<'_>,
+    settings: &Settings,
+    config: &PlutoConfig,
+    model: &mut Model,
+) -> Option<Via> {
+    if config.areas.iter().any(|area| area.block == GLOBAL_BLOCK) {
+        section
+            .get("areas")
+            .error("block 111 is global data, which has modules of its own on PROFIBUS: remove it");
+    }
+    profibus::Route::read(section, settings, config, model).map(Via::Profibus)
+}
+
+fn via_binary(
+    section: &Section<'_>,
+    _: &Settings,
+    config: &PlutoConfig,
+    _: &mut Model,
+) -> Option<Via> {
+    section.get("via").warning(
+        "ABB advises against binary TCP, and later gateways may not have it: prefer \"modbus-tcp\"",
+    );
+    check_ethernet_areas(section, config);
+    if !config.local_data {
+        section
+            .get("local_data")
+            .error("binary TCP needs it: only a local read shows that the gateway is still there");
+    }
+    if config.to_pluto_cycle.is_some() && config.gateway_node.is_none() {
+        section
+            .get("to_pluto_cycle")
+            .error("needs gateway_node too, since binary TCP can send the two only together");
+    }
+    let address = section.require("address", "\"192.168.0.100:50200\"");
+    address.parse(|text| HostPort::parse(text, binary::PORT)).map(Via::Binary)
 }
 
 fn check_ethernet_areas(section: &Section<'_>, config: &PlutoConfig) {

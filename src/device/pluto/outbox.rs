@@ -16,7 +16,7 @@ use crate::plant::{Quality, Scan};
 
 /// How often to look whether another master has changed the gateway's settings.
 pub(super) const CHECK_SETTINGS_EVERY: Duration = Duration::from_secs(5);
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(3);
+pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(3);
 const SHORTEST_REFRESH: Duration = Duration::from_millis(50);
 const LONGEST_REFRESH: Duration = Duration::from_secs(1);
 const ZEROS: Packet = [0; 3];

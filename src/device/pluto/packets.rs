@@ -6,8 +6,8 @@ use super::config::{PlutoConfig, SymbolConfig};
 use super::data::{PACKETS, Packet};
 use crate::driver::Context;
 use crate::plant::{
-    CommandError, DataType, Model, ModelError, NodeIndex, Object, Point, Quality, Reply, Scan,
-    Value,
+    CommandError, Completion, DataType, Model, ModelError, NodeIndex, Object, Point, Quality,
+    Reply, Scan, Value,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -50,6 +50,15 @@ impl PacketWrite {
     pub fn finish(self, outcome: Result<(), CommandError>) {
         for (.., reply) in self.parts {
             reply.send(outcome);
+        }
+    }
+
+    pub fn finish_as(self, completion: Completion) {
+        for (.., reply) in self.parts {
+            match completion {
+                Completion::Done => reply.send(Ok(())),
+                Completion::Pending => reply.send_pending(),
+            }
         }
     }
 }

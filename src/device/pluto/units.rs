@@ -19,6 +19,9 @@ use crate::plant::{NodeIndex, Quality, Scan, Testimony, TripCause, TripSource};
 /// An area reads as zero until its block is next sent, which may take this long.
 const AREA_FILL_TIME: Duration = Duration::from_millis(300);
 
+/// On a cyclic network, the next data may come before the gateway has updated its node status.
+const SHORTEST_DOUBT: Duration = Duration::from_millis(40);
+
 struct Unit {
     nodes: UnitNodes,
     /// Unknown until the first reading.
@@ -29,6 +32,7 @@ struct Unit {
     outputs_on: Vec<TripSource>,
     /// Outputs that fell together with every other bit, as they also do when the unit vanishes.
     doubtful_trips: Vec<TripSource>,
+    doubted_at: Instant,
 }
 
 pub(super) struct Units {
@@ -196,6 +200,7 @@ impl Unit {
             present: None,
             areas_from: Instant::now(),
             doubtful_trips: vec![],
+            doubted_at: Instant::now(),
         }
     }
 
@@ -212,8 +217,8 @@ impl Unit {
             }
         } else {
             let message = if status.is_absence_guessed {
-                "no global bit of the unit is heard to be set, so it may be absent. With \
-                 access = \"listen\" that cannot be told from a stop, and such a trip is missed"
+                "no global bit of the unit is heard to be set, so it may be absent. Without the \
+                 gateway's node status that cannot be told from a stop, and such a trip is missed"
             } else {
                 "the unit is not on the Pluto bus"
             };
@@ -227,8 +232,13 @@ impl Unit {
     }
 
     fn decode(&mut self, global: Data, areas: &Areas, scan: &mut Scan) {
-        for source in self.doubtful_trips.drain(..) {
-            scan.trip(source, TripCause::SafetyOutput);
+        if global != Ok(0) || self.doubted_at.elapsed() >= SHORTEST_DOUBT {
+            for source in self.doubtful_trips.drain(..) {
+                scan.trip(source, TripCause::SafetyOutput);
+            }
+        }
+        if self.doubtful_trips.is_empty() {
+            self.doubted_at = Instant::now();
         }
         for (target, bits) in &self.nodes.global {
             match set(target, global.map(|global| bits.of(global)), &mut self.outputs_on, scan) {

@@ -74,7 +74,7 @@ impl Line {
 }
 
 /// A device server has its own line settings.
-pub(super) async fn open(
+pub(crate) async fn open(
     port: &StreamPort,
     line: Line,
     direction: Direction,
@@ -86,6 +86,10 @@ pub(super) async fn open(
     };
     let port = serial2_tokio::SerialPort::open(path, |mut settings: Settings| {
         configure(&mut settings, line)?;
+        // A virtual port carries whole bytes, and refuses to have a parity.
+        if path.canonicalize().is_ok_and(|path| path.starts_with("/dev/pts")) {
+            settings.set_parity(Parity::None);
+        }
         Ok(settings)
     })?;
     if direction != Direction::Automatic {

@@ -36,7 +36,8 @@ async fn node_on(bench: &CanBench) -> Node {
         tokio::spawn(wire.clone().serve(far));
         Box::pin(async { Ok(Box::new(near) as _) })
     }));
-    tokio::spawn(async move { Bus::Can(bus).run(&links, true).await });
+    let needs = crate::link::bus::Needs { has_senders: true, ..Default::default() };
+    tokio::spawn(async move { Bus::Can(bus).run(&links, &needs).await });
     wait_ms(10).await;
     let settings = NodeSettings {
         id: 5,

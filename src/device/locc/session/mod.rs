@@ -1,4 +1,4 @@
-//! The driver's loop, on either port: hints first, then clients, then the routine.
+//! The driver's loop, on any network: hints first, then clients, then the routine.
 
 mod reading;
 mod switching;
@@ -64,7 +64,9 @@ impl<'a, G: Gateway> Session<'a, G> {
         loop {
             let Err(failure) = self.serve(&mut backoff).await;
             self.abandon_switchings();
-            failure.sit_out(self.context, backoff.next_delay()).await;
+            self.gateway.disconnect();
+            let delay = backoff.next_delay().min(self.gateway.longest_delay());
+            failure.sit_out(self.context, delay).await;
         }
     }
 
@@ -178,13 +180,12 @@ impl<'a, G: Gateway> Session<'a, G> {
     async fn probe(&mut self) -> Result<(), Failure> {
         let Some(number) = self.rack.next_probe() else { return Ok(()) };
         let (started, is_known) = (Instant::now(), self.rack.modules.contains_key(&number));
-        let mut answer = self.gateway.read(number, Item::Type, Haste::Probe).await;
-        // On RS232 the answer may be a late one to the probe before, and a zero may be a stray one.
-        if matches!((is_known, &answer), (false, Ok(1..)) | (true, Ok(0))) {
-            answer = self.gateway.read(number, Item::Type, Haste::Probe).await;
-        }
+        let answer = match self.gateway.presence(number).await? {
+            Some(is_there) => Ok(is_there),
+            None => self.has_type(number, is_known).await,
+        };
         match answer {
-            Ok(1..) => self
+            Ok(true) => self
                 .rack
                 .add(number, self.context)
                 .into_iter()
@@ -211,6 +212,15 @@ impl<'a, G: Gateway> Session<'a, G> {
         }
         self.rack.note_probe(number, started.elapsed());
         Ok(())
+    }
+
+    async fn has_type(&mut self, number: u8, is_known: bool) -> Result<bool, ReadError> {
+        let mut answer = self.gateway.read(number, Item::Type, Haste::Probe).await;
+        // On RS232 the answer may be a late one to the probe before, and a zero may be a stray one.
+        if matches!((is_known, &answer), (false, Ok(1..)) | (true, Ok(0))) {
+            answer = self.gateway.read(number, Item::Type, Haste::Probe).await;
+        }
+        answer.map(|kind| kind != 0)
     }
 
     /// That a module is absent stays true for as long as the gateway is served.

@@ -20,6 +20,7 @@ enum Answer {
     Value(u32),
     /// The module answers, but this item has no value.
     Refused(String),
+    Unavailable,
     Absent,
     Interrupted,
 }
@@ -51,6 +52,7 @@ impl<G: Gateway> Session<'_, G> {
                 value = module.take(item, raw, self.context, &mut self.scan).then_some(raw);
             }
             Answer::Refused(reason) => module.refuse(item, reason, self.context, &mut self.scan),
+            Answer::Unavailable => module.do_without(item, &mut self.scan),
             Answer::Absent => module.mark_absent(self.context, &mut self.scan),
             Answer::Interrupted => return Ok(None),
         }
@@ -75,6 +77,7 @@ impl<G: Gateway> Session<'_, G> {
                 Ok(raw) => raw,
                 Err(ReadError::Refused(reason)) => break reason,
                 Err(ReadError::Silent) => break "the gateway does not answer for it".into(),
+                Err(ReadError::Unavailable) => return Ok(Answer::Unavailable),
                 Err(ReadError::Interrupted) => return Ok(Answer::Interrupted),
                 Err(ReadError::Link(failure)) => return Err(failure),
             };
@@ -132,13 +135,18 @@ impl<G: Gateway> Session<'_, G> {
     }
 
     async fn is_there(&mut self, number: u8) -> Result<bool, Failure> {
+        if let Some(is_there) = self.gateway.presence(number).await? {
+            return Ok(is_there);
+        }
         let mut kind = self.gateway.read(number, Item::Type, Haste::Urgent).await;
         if matches!(kind, Ok(0)) {
             kind = self.gateway.read(number, Item::Type, Haste::Urgent).await;
         }
         match kind {
             Ok(kind) => Ok(kind != 0),
-            Err(ReadError::Refused(_) | ReadError::Interrupted) => Ok(false),
+            Err(ReadError::Refused(_) | ReadError::Unavailable | ReadError::Interrupted) => {
+                Ok(false)
+            }
             Err(ReadError::Link(failure)) => Err(failure),
             Err(ReadError::Silent) => {
                 let others: Vec<u8> =

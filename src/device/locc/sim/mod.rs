@@ -1,10 +1,12 @@
-//! A simulated Lütze gateway 716459 with LOCC-Box-Net electronic fuses behind it.
+//! A simulated Lütze gateway with LOCC-Box-Net electronic fuses behind it.
 //!
-//! [`Rack`] knows no network; CANopen and RS232 are faces on it. Nothing runs in the background.
+//! [`Rack`] knows no network; each network is a face on it. Nothing runs in the background.
 //! Section numbers refer to the LOCC-Box-Net manual.
 
 mod canopen;
+mod ethercat;
 mod module;
+mod profinet;
 #[cfg(test)]
 mod quirks;
 mod rack;
@@ -13,9 +15,15 @@ mod serial;
 mod tests;
 
 pub(crate) use canopen::CanopenGateway;
+pub(crate) use ethercat::EthercatGateway;
 #[cfg(test)]
 pub(crate) use module::Quantity;
+pub(crate) use profinet::ProfinetGateway;
 pub(crate) use rack::Rack;
 #[cfg(test)]
 pub(crate) use rack::wire::AbsentAnswer;
 pub(crate) use serial::SerialGateway;
+
+#[cfg(test)]
+pub(crate) const GSDML_FILE: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/src/device/locc/sim/made_up.gsdml.xml");

@@ -35,8 +35,10 @@ const TIME_PER_LOCAL_READ: Duration = Duration::from_millis(100);
 /// A register of the gateway itself (appendix D, 4.4).
 const ABOUT_THE_GATEWAY: Question = [0xFF, 2, 0];
 const GLOBAL_BIT: u16 = 0;
-/// Most models have their safety outputs here (§4.2).
-const CHECKED_BITS: std::ops::Range<u16> = 16..20;
+/// Most models have their safety outputs here (§4.2), so every other question is about them.
+const OUTPUT_BITS: std::ops::Range<usize> = 16..20;
+const NO_PUSHES: &str =
+    "the gateway does not send its data when that changes: use via = \"modbus-tcp\"";
 const NO_DATA_YET: &str =
     "the gateway has not sent its data yet; it may do so only when that changes";
 
@@ -46,6 +48,16 @@ struct Session<'a> {
     context: &'a Context,
     outbox: Outbox<'a>,
     backoff: Backoff,
+    pushing: Pushing,
+}
+
+/// Whether the gateway sends its data at a change. The manual could also mean the node status alone.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pushing {
+    Presumed,
+    Seen,
+    /// Until it is seen. A new connection's first data would only go stale again.
+    Disproved,
 }
 
 struct Link {
@@ -55,6 +67,8 @@ struct Link {
     /// The words of the last push, and how many there have been.
     data: Option<Vec<u16>>,
     pushes: u64,
+    /// The gateway stores it in its EEPROM (§4.3.1), so it is not sent again.
+    sent_configuration: Vec<u16>,
     beats: usize,
     beat_due: Instant,
     refresh_due: Instant,
@@ -63,7 +77,14 @@ struct Link {
 pub(super) async fn run(pluto: &Pluto, address: &HostPort, context: &Context) {
     let place = address.to_string();
     let outbox = Outbox::new(pluto, &place, context);
-    let session = Session { pluto, address, context, outbox, backoff: Backoff::default() };
+    let session = Session {
+        pluto,
+        address,
+        context,
+        outbox,
+        backoff: Backoff::default(),
+        pushing: Pushing::Presumed,
+    };
     cycle::run(session, PlutoBus::new(pluto, &place, context)).await;
 }
 
@@ -100,6 +121,7 @@ impl Transport for Session<'_> {
             frames: VecDeque::new(),
             data: None,
             pushes: 0,
+            sent_configuration: vec![],
             beats: 0,
             beat_due: now,
             refresh_due: now,
@@ -107,8 +129,7 @@ impl Transport for Session<'_> {
         bus.distrust_areas();
         // Nothing is written to a device that does not answer as the gateway does.
         self.ask(&mut link, ABOUT_THE_GATEWAY, bus).await.map(drop)?;
-        self.configure(&mut link, 0).await?;
-        bus.distrust_areas();
+        self.configure(&mut link, 0, bus).await?;
         Ok(link)
     }
 
@@ -157,7 +178,7 @@ impl Transport for Session<'_> {
         let mut packets = self.outbox.packets();
         packets[number] = write.applied_to(packets[number]);
         let has_arrived = async {
-            self.configure(link, 1 << number).await?;
+            self.configure(link, 1 << number, bus).await?;
             self.send_packets(link, &packets, self.outbox.ours() | 1 << number).await?;
             self.ask(link, ABOUT_THE_GATEWAY, bus).await.map(drop)
         };
@@ -190,11 +211,19 @@ impl Session<'_> {
     }
 
     /// `claimed` has a bit for a packet that is about to be written.
-    async fn configure(&mut self, link: &mut Link, claimed: u8) -> Result<(), Failure> {
+    async fn configure(
+        &mut self,
+        link: &mut Link,
+        claimed: u8,
+        bus: &mut PlutoBus<'_>,
+    ) -> Result<(), Failure> {
         let config = &self.pluto.config;
         let wanted = Configuration::wanted(config, self.outbox.wanted(claimed), None);
-        if config.is_control && !wanted.is_blank() {
-            self.send(link, &frame::encode(frame::CONFIGURATION, &wanted.encode(config))).await?;
+        let words = wanted.encode(config);
+        if config.is_control && !wanted.is_blank() && words[..] != link.sent_configuration {
+            self.send(link, &frame::encode(frame::CONFIGURATION, &words)).await?;
+            link.sent_configuration = words.to_vec();
+            bus.distrust_areas();
             self.outbox.note_forwarding(Some(wanted.forwarding));
         }
         Ok(())
@@ -238,6 +267,15 @@ impl Session<'_> {
 
     fn take(&mut self, frame: Frame, link: &mut Link, bus: &mut PlutoBus<'_>) {
         if let Frame::Data(words) = frame {
+            let present =
+                |words| DataTable::HighWordFirst.status(words, &mut [Ok(0); AREAS]).present;
+            if link
+                .data
+                .as_deref()
+                .is_some_and(|before| before != words && present(before) == present(&words))
+            {
+                self.pushing = Pushing::Seen;
+            }
             link.data = Some(words);
             link.pushes += 1;
             self.show(link, bus);
@@ -251,15 +289,15 @@ impl Session<'_> {
         if units.is_empty() || link.data.is_none() {
             self.ask(link, ABOUT_THE_GATEWAY, bus).await.map(drop)?;
         } else {
-            let unit = units[link.beats / CHECKED_BITS.len() % units.len()];
-            let bit = CHECKED_BITS.start + (link.beats % CHECKED_BITS.len()) as u16;
+            let (unit, bit) = bit_to_check(link.beats, &units);
             // One answer may only be ahead of its push.
             if self.contradicts(link, unit, bit, bus).await?
                 && self.contradicts(link, unit, bit, bus).await?
             {
-                return Err(Failure::disowned(
-                    "the gateway does not send its data when that changes: use via = \"modbus-tcp\"",
-                ));
+                if self.pushing == Pushing::Seen {
+                    return Err(Failure::disowned(NO_PUSHES));
+                }
+                self.pushing = Pushing::Disproved;
             }
         }
         self.backoff.reset();
@@ -300,14 +338,27 @@ impl Session<'_> {
             self.context.publish(&mut bus.scan, valid_for);
             return self.context.raise_fault("data", NO_DATA_YET);
         };
-        self.context.clear_fault("data");
 
         let mut data = [Err(Quality::Waiting); AREAS];
-        let status = DataTable::HighWordFirst.status(words, &mut data);
+        let mut status = DataTable::HighWordFirst.status(words, &mut data);
+        if self.pushing == Pushing::Disproved {
+            status.global.fill(Err(Quality::DeviceFailure));
+            data.fill(Err(Quality::DeviceFailure));
+            self.context.raise_fault("data", NO_PUSHES);
+        } else {
+            self.context.clear_fault("data");
+        }
         let areas = Areas {
             data: Allocation::presumed(config).arrange(config, &data),
             asked_at: Instant::now(),
         };
         bus.show(&status, &areas, valid_for);
     }
+}
+
+/// The unit and its global bit.
+fn bit_to_check(beat: usize, units: &[u8]) -> (u8, u16) {
+    let bits = if beat.is_multiple_of(2) { OUTPUT_BITS } else { 0..32 };
+    let turn = beat / 2;
+    (units[turn / bits.len() % units.len()], (bits.start + turn % bits.len()) as u16)
 }

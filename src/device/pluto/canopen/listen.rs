@@ -65,13 +65,7 @@ impl Session<'_> {
             let valid_for = self.link.heard_for()? + CHECK_EVERY;
             for values in self.image.take_history() {
                 let (mut status, areas) = self.image.interpret(&values, 0, config, Instant::now());
-                status.is_absence_guessed = true;
-                for (unit, global) in (0..).zip(status.global) {
-                    let is_unconfirmed = global.is_err() && bus.is_present(unit);
-                    let is_present = is_unconfirmed || global.is_ok_and(|bits| bits != 0);
-                    status.unconfirmed |= u32::from(is_unconfirmed) << unit;
-                    status.present |= u32::from(is_present) << unit;
-                }
+                status.guess_presence(|unit| bus.is_present(unit));
                 bus.show(&status, &areas, valid_for);
             }
             self.link.show_state(valid_for);

@@ -106,8 +106,10 @@ impl PlutoConfig {
     }
 
     pub fn read(section: &Section<'_>, settings: &Settings) -> Self {
-        let local_data =
-            section.get("local_data").boolean() != Some(false) && settings.access != Access::Listen;
+        let via = section.get("via");
+        let is_cyclic = via.is("profinet") || via.is("profibus");
+        let lacks_mailbox = why_no_mailbox(section, settings, is_cyclic);
+        let local_data = lacks_mailbox.is_none();
         let listed = section.get("units").list();
         let file = section.get("project");
         let mut project = file
@@ -117,7 +119,7 @@ impl PlutoConfig {
         let mut units: Vec<UnitConfig> = vec![];
         for entry in &listed {
             let Some(unit) =
-                entry.section().and_then(|unit| read_unit(&unit, local_data, &project))
+                entry.section().and_then(|unit| read_unit(&unit, lacks_mailbox, &project))
             else {
                 continue;
             };
@@ -138,7 +140,6 @@ impl PlutoConfig {
         if to_pluto_timeout.is_some_and(|time| !time.is_zero() && time < Duration::from_secs(1)) {
             timeout.error("must be \"0s\" for none, or from 1s to 60s");
         }
-        let via = section.get("via");
         let is_on_can = via.is("canopen") || via.is("devicenet");
         let mut config = Self {
             functions: vec![],
@@ -160,7 +161,7 @@ impl PlutoConfig {
             lists_packets: packets.is_given(),
             initial: [None; PACKETS],
             to_pluto_timeout,
-            to_pluto_cycle: read_cycle(&cycle, is_on_can),
+            to_pluto_cycle: read_cycle(&cycle, is_on_can || is_cyclic),
             gateway_node: node.integer(0..=15),
         };
         let is_control = config.is_control;
@@ -170,9 +171,25 @@ impl PlutoConfig {
         let used = project.add_symbols(&mut config);
         config.packets = config.packets.or((used != 0 && is_control).then_some(used));
         config.read_initial(&settings.for_control(section.get("initial")));
+        if is_cyclic && is_control {
+            config.fix_packets(section, packets.is_given());
+        }
         config.add_functions(section, &mut project);
         project.summarise(&file);
         config
+    }
+
+    /// A cyclic master enables its packets when it connects, and cannot add one later. Unless they
+    /// are listed, they are those that the configuration shows a use for.
+    fn fix_packets(&mut self, section: &Section<'_>, are_listed: bool) {
+        let is_used = |packet: &usize| {
+            self.initial[*packet].is_some() || lists_module(section, &format!("packet{packet}"))
+        };
+        let used = (0..PACKETS).filter(is_used).fold(0, |mask, packet| mask | 1 << packet);
+        if !are_listed {
+            self.packets = Some(self.packets.unwrap_or(0) | used);
+        }
+        self.lists_packets = true;
     }
 
     fn read_initial(&mut self, list: &Field<'_>) {
@@ -202,18 +219,44 @@ impl PlutoConfig {
     }
 }
 
+fn lists_module(section: &Section<'_>, name: &str) -> bool {
+    section.get("via").is("profibus") && section.get("modules").list().iter().any(|it| it.is(name))
+}
+
+/// Nothing if local reads can be made. On a cyclic network a request is part of the outputs.
+fn why_no_mailbox(
+    section: &Section<'_>,
+    settings: &Settings,
+    is_cyclic: bool,
+) -> Option<&'static str> {
+    let is_turned_off = section.get("local_data").boolean() == Some(false);
+    if is_cyclic && settings.access != Access::Control {
+        Some("on this network only a master can use it, so it needs access = \"control\"")
+    } else if is_turned_off || settings.access == Access::Listen {
+        Some("it cannot go with local_data = false or access = \"listen\"")
+    } else if section.get("via").is("profibus") && !lists_module(section, "local") {
+        Some("add \"local\" to modules")
+    } else {
+        None
+    }
+}
+
 /// An Ethernet gateway counts the cycle in steps of 4 ms (appendix C, 3.8).
-fn read_cycle(field: &Field<'_>, is_on_can: bool) -> Option<Duration> {
+fn read_cycle(field: &Field<'_>, takes_any: bool) -> Option<Duration> {
     let cycle = field.duration(Duration::from_millis(4)..=Duration::from_millis(255))?;
     let rounded = Duration::from_millis(cycle.as_millis() as u64 / 4 * 4);
-    if is_on_can || rounded == cycle {
+    if takes_any || rounded == cycle {
         return Some(cycle);
     }
     field.warning(format_args!("the gateway takes multiples of 4ms, so it gets {rounded:?}"));
     Some(rounded)
 }
 
-fn read_unit(section: &Section<'_>, local_data: bool, project: &Project) -> Option<UnitConfig> {
+fn read_unit(
+    section: &Section<'_>,
+    lacks_mailbox: Option<&str>,
+    project: &Project,
+) -> Option<UnitConfig> {
     let number = section.require("number", "0").integer(0..=UNITS - 1);
     let (model, watch, ordinary) =
         (section.get("model"), section.get("watch"), section.get("ordinary_outputs"));
@@ -221,8 +264,8 @@ fn read_unit(section: &Section<'_>, local_data: bool, project: &Project) -> Opti
         true => model.choice(&MODELS.map(|known| (known.0, known)))?,
         false => project.model_of(number).unwrap_or(("", Family::Unknown)),
     };
-    if watch.is_given() && !local_data {
-        watch.error("needs the gateway's mailbox: it cannot go with local_data = false or access = \"listen\"");
+    if let Some(reason) = lacks_mailbox.filter(|_| watch.is_given()) {
+        watch.error(format_args!("needs the gateway's mailbox: {reason}"));
     }
     let watch = watch.list().into_iter().filter_map(|name| name.parse(|name| family.resolve(name)));
     let has_six = family.local(Variable::Output(5)).is_some();

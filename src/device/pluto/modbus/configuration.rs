@@ -16,7 +16,7 @@ const DEFAULT_CYCLE_MS: u16 = 100;
 const DEFAULT_PROFINET: [u16; 3] = [1, 1, 0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Configuration {
+pub(in crate::device::pluto) struct Configuration {
     pub forwarding: Forwarding,
     pub allocation: Allocation,
     /// These follow the areas, and are read only if some of them are to be written.

@@ -112,12 +112,7 @@ impl Exchange {
             [RESPONSE_VALID, unit, kind, address, code, high, low]
                 if [unit, kind, address] == self.question =>
             {
-                Some(match code {
-                    1 => Ok(u32::from(high) << 16 | u32::from(low)),
-                    2 => Err(LocalError::UnitSilent),
-                    4 => Err(LocalError::BadAddress),
-                    _ => Err(LocalError::Failed),
-                })
+                Some(LocalError::outcome(code, [high, low]))
             }
             _ => None,
         })

@@ -11,7 +11,8 @@ mod to_pluto;
 
 use std::time::Duration;
 
-pub(super) use tables::DataTable;
+pub(super) use configuration::Configuration;
+pub(super) use tables::{DataTable, packet_words};
 use tokio::time::Instant;
 
 use self::mailbox::Exchange;

@@ -38,7 +38,7 @@ impl DataTable {
     }
 
     /// Decodes a reply to `Reads::status`, and puts the areas that it carries into `areas`.
-    pub(super) fn status(self, words: &[u16], areas: &mut [Data; AREAS]) -> Status {
+    pub fn status(self, words: &[u16], areas: &mut [Data; AREAS]) -> Status {
         let mut numbers = self.double_words(words);
         let present = numbers.next().unwrap_or_default();
         let global = [(); UNITS as usize].map(|()| Ok(numbers.next().unwrap_or_default()));
@@ -84,6 +84,10 @@ pub(super) fn decode_packets(words: &[u16]) -> [(Packet, bool); PACKETS] {
     })
 }
 
+pub(in crate::device::pluto) fn packet_words(packets: &[Packet; PACKETS], valid: u8) -> Vec<u16> {
+    [PACKET_WORDS - 1, valid.into()].into_iter().chain(packets.concat()).collect()
+}
+
 pub(super) fn encode_packets(packets: &[Packet; PACKETS], valid: u8) -> Operation {
-    write([PACKET_WORDS - 1, valid.into()].into_iter().chain(packets.concat()).collect())
+    write(packet_words(packets, valid))
 }

@@ -222,7 +222,7 @@ mod tests {
         assert_eq!((greeting.len(), &greeting[..8]), (264, &[0xFF, 33, 0, 130, 0, 0, 0, 1][..]));
         face.lock().gateway.set(0, "I1", 1);
         assert_eq!(send(&mut client, &[]).await[8..12], [0, 0, 0, 2]);
-        assert_eq!(send(&mut client, &[]).await, []);
+        assert!(send(&mut client, &[]).await.is_empty());
         face.lock().gateway.restart();
         assert_eq!(client.read(&mut [0]).await.unwrap(), 0);
     }
@@ -230,11 +230,11 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_request_may_come_in_parts_but_extra_bytes_spoil_the_stream() {
         let (mut client, _) = connect(false);
-        assert_eq!(send(&mut client, &REQUEST[..5]).await, []);
+        assert!(send(&mut client, &REQUEST[..5]).await.is_empty());
         assert_eq!(send(&mut client, &REQUEST[5..]).await, RESPONSE);
         assert_eq!(send(&mut client, &[&REQUEST[..], &[0, 0]].concat()).await, RESPONSE);
-        assert_eq!(send(&mut client, &REQUEST).await, []);
-        assert_eq!(send(&mut client, &REQUEST).await, []);
+        assert!(send(&mut client, &REQUEST).await.is_empty());
+        assert!(send(&mut client, &REQUEST).await.is_empty());
     }
 
     #[tokio::test(start_paused = true)]

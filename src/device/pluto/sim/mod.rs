@@ -4,6 +4,7 @@
 //! delays and time-outs are worked out when somebody asks. Section numbers refer to the Pluto
 //! Gateway User Manual, revision 10E.
 
+pub(crate) mod binary;
 mod blocks;
 pub(crate) mod canopen;
 pub(crate) mod cip;
@@ -11,6 +12,10 @@ mod configuration;
 mod gateway;
 pub(crate) mod modbus;
 mod model;
+pub(crate) mod profibus;
+pub(crate) mod profinet;
+#[cfg(test)]
+pub(crate) mod terminal;
 #[cfg(test)]
 mod tests;
 mod to_pluto;

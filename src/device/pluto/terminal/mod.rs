@@ -62,7 +62,11 @@ pub(super) async fn describe(
     let address =
         |text| HostPort::parse(text, TCP_PORT).map(StreamPort::Tcp).map_err(Miss::BadInput);
     let (port, needs_return) = match target.strip_prefix("tcp://") {
-        Some(server) => (address(server)?, false),
+        Some(server) => {
+            let port = address(server)?;
+            let is_gateways_own = matches!(&port, StreamPort::Tcp(it) if it.port == TCP_PORT);
+            (port, is_gateways_own)
+        }
         None if target.contains('/') => (StreamPort::Device(target.into()), false),
         None => (address(target)?, true),
     };

@@ -203,6 +203,10 @@ impl Gateway {
         self.to_pluto.write(packet, words);
     }
 
+    pub(super) fn clear_packets(&mut self) {
+        self.to_pluto = ToPluto::default();
+    }
+
     pub(super) fn write_word(&mut self, packet: u8, word: usize, value: u16) {
         #[cfg(test)]
         self.writes.note_word(value);

@@ -12,7 +12,7 @@ use crate::device::pluto::sim::configuration::{Allocation, Configuration};
 /// It is inferred that a write may also end with the cycle time, and leaves the later settings alone.
 const LENGTHS: &[u16] = &[36, 37, 41];
 
-pub(super) fn write(
+pub(in crate::device::pluto::sim) fn write(
     gateway: &mut Gateway,
     address: u16,
     words: &[u16],

@@ -1,6 +1,6 @@
 //! The gateway's Modbus TCP face (appendix D). The unit id selects a table.
 
-mod configuration;
+pub(super) mod configuration;
 mod mailbox;
 #[cfg(test)]
 mod traffic;

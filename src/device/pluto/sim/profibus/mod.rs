@@ -7,7 +7,6 @@ mod tests;
 
 use super::Gateway;
 use super::configuration::Configuration;
-use super::to_pluto::PACKETS;
 use crate::protocol::profibus::sim::{Application, Diagnosis, Project};
 use handshake::Handshake;
 pub(crate) use modules::Module;
@@ -17,6 +16,10 @@ const MADE_UP_IDENT: u16 = 0xFA5E;
 const PLUTO_BUS_KBITS: u16 = 400;
 /// A block that is the device's own, and has ten bytes with this header (§5.4.5).
 const DIAGNOSIS_HEADER: u8 = 10;
+
+#[cfg(test)]
+pub(crate) const GSD_FILE: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/src/device/pluto/sim/made_up.gsd");
 
 pub(crate) struct ProfibusGateway {
     pub gateway: Gateway,
@@ -150,11 +153,7 @@ impl Application for ProfibusGateway {
     /// The manual speaks only of its own time-out (§4.4.3), but any DP slave clears its outputs.
     fn stop(&mut self) {
         self.handshake = Handshake::default();
-        for packet in 0..PACKETS {
-            if self.gateway.held_packet(packet) != [0; 3] {
-                self.gateway.write_packet(packet, [0; 3]);
-            }
-        }
+        self.gateway.clear_packets();
     }
 
     /// §5.4.5. Unlike the status module, it has the highest units first.

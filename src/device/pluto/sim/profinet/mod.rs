@@ -17,6 +17,10 @@ use crate::protocol::profinet::sim::{
     Answer, Application, Identity, Module, Project, Record, Status, Submodule,
 };
 
+#[cfg(test)]
+pub(crate) const GSDML_FILE: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/src/device/pluto/sim/made_up.gsdml.xml");
+
 const IDS: (u16, u16) = (0x0184, 0x03E8);
 /// §9.4.4.2 and §11.4, against the 8 ms of appendix E.
 const SHORTEST_CYCLE: Duration = Duration::from_millis(64);
