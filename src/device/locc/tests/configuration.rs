@@ -15,7 +15,10 @@ fn what_cannot_work_is_refused_with_the_reason() {
         (device(Port::Canopen, ""), "add a table [buses.b]"),
         (format!("{SERIAL_BUS}{}", device(Port::Canopen, "")), "is a serial bus"),
         (format!("{}{}", CanBench::TABLE, device(Port::Rs232, "")), "is a CAN bus"),
-        (format!("{SERIAL_BUS}{}", device(Port::Rs232, "access = 'listen'")), "for CAN only"),
+        (
+            format!("{SERIAL_BUS}{}", device(Port::Rs232, "access = 'listen'")),
+            "is for CAN, PROFIBUS and PROFINET",
+        ),
         (
             twice(format!("{SERIAL_BUS}{}", device(Port::Rs232, "")), Port::Rs232),
             "a line of its own",

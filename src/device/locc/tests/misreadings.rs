@@ -80,7 +80,7 @@ async fn on_rs232_a_measurement_that_leaps_is_read_again_and_a_restless_one_stay
 
 #[tokio::test(start_paused = true)]
 async fn a_wrong_first_reading_is_no_base_to_count_from() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         for wrong in [0, 1] {
             let bench = Bench::new(port, "modules = [1]", [1]);
             bench.misread(Quantity::Trips, &[wrong]);
@@ -92,7 +92,7 @@ async fn a_wrong_first_reading_is_no_base_to_count_from() {
 
 #[tokio::test(start_paused = true)]
 async fn a_misreading_neither_doubles_a_lasting_trip_nor_hides_a_short_one() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = settled(port).await;
         bench.rack().trip(1, false);
         wait_ms(3000).await;

@@ -3,9 +3,11 @@
 mod benchmarks;
 mod canopen;
 mod configuration;
-mod either_port;
+mod ethercat;
+mod every_port;
 mod listening;
 mod misreadings;
+mod profinet;
 mod restart;
 mod rs232;
 mod status;
@@ -15,6 +17,8 @@ use std::sync::Arc;
 
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 
+use self::ethercat::EthercatSide;
+use self::profinet::ProfinetSide;
 use super::sim::{AbsentAnswer, CanopenGateway, Quantity, Rack, SerialGateway};
 use crate::link::serial::Line;
 use crate::link::sim::wire::SerialWire;
@@ -27,13 +31,19 @@ const SERIAL_BUS: &str = "[buses.b]\nkind = 'serial'\nport = '/dev/ttyS0'\nbitra
 enum Port {
     Canopen,
     Rs232,
+    Profinet,
+    Ethercat,
 }
 
+/// Those on which the gateway passes each command and each reading on to a module.
 const PORTS: [Port; 2] = [Port::Canopen, Port::Rs232];
+const EVERY_PORT: [Port; 4] = [Port::Canopen, Port::Rs232, Port::Profinet, Port::Ethercat];
 
 enum Face {
     Canopen(CanBench, Arc<Mutex<CanopenGateway>>),
     Rs232(Arc<Mutex<SerialGateway>>),
+    Profinet(ProfinetSide),
+    Ethercat(EthercatSide),
 }
 
 struct Bench {
@@ -59,6 +69,12 @@ impl Bench {
     fn new(port: Port, keys: &str, modules: impl IntoIterator<Item = u8>) -> Self {
         let mut rack = Rack::new();
         modules.into_iter().for_each(|number| rack.add_module(number, 6));
+        if port == Port::Profinet {
+            return Self::on_profinet(rack, &format!("measurements = true\n{keys}"));
+        }
+        if port == Port::Ethercat {
+            return Self::on_ethercat(rack, 0, keys);
+        }
         if port == Port::Canopen {
             let bus = CanBench::new();
             let gateway = bus.attach(CanopenGateway::new(rack, 5));
@@ -79,6 +95,18 @@ impl Bench {
                 MutexGuard::map(bus.touch(gateway), |gateway| &mut gateway.rack)
             }
             Face::Rs232(gateway) => MutexGuard::map(gateway.lock(), |gateway| &mut gateway.rack),
+            Face::Profinet(side) => MutexGuard::map(side.device(), |it| &mut it.application.rack),
+            Face::Ethercat(side) => MutexGuard::map(side.slave(), |it| &mut it.application.rack),
+        }
+    }
+
+    fn set_plugged_in(&self, is_in: bool) {
+        match &self.face {
+            Face::Profinet(ProfinetSide { lan, .. }) | Face::Ethercat(EthercatSide { lan, .. }) => {
+                lan.set_plugged_in(is_in)
+            }
+            _ if is_in => self.cable.plug_in(),
+            _ => self.cable.pull(),
         }
     }
 
@@ -101,6 +129,7 @@ impl Bench {
         match self.face {
             Face::Canopen(..) => self.node().silent = silent,
             Face::Rs232(_) => self.serial().silent = silent,
+            _ => self.set_plugged_in(!silent),
         }
     }
 

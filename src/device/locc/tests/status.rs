@@ -46,7 +46,7 @@ async fn each_status_bit_has_its_meaning() {
 
 #[tokio::test(start_paused = true)]
 async fn values_that_a_blown_module_holds_are_those_of_its_trip() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         for holds in [true, false] {
             let bench = Bench::new(port, "modules = [1]", [1]);
             bench.rack().set_holds_trip_values(1, holds);

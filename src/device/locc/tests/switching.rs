@@ -63,7 +63,7 @@ async fn the_counter_tells_a_reset_that_blew_again_from_one_that_did_not_happen(
 
 #[tokio::test(start_paused = true)]
 async fn a_module_that_is_slow_to_show_its_new_state_is_waited_for() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = controlled(port, "").await;
         bench.misread(Quantity::Status, &[1; 6]);
         assert_eq!(bench.write("f/Module1/On", false).await, Ok(()), "{port:?}");
@@ -128,7 +128,7 @@ async fn an_unanswered_switch_that_did_not_happen_is_repeated_only_on_request() 
 
 #[tokio::test(start_paused = true)]
 async fn the_watchdog_switches_off_the_fuses_that_a_client_has_switched_on_and_no_others() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         for (action, expected) in [("clear", [0, 0, 1, 1, 2]), ("freeze", [1, 1, 1, 1, 2])] {
             let keys = format!(
                 "access = 'control'\nmodules = [1, 2, 3, 4, 5]\nwatchdog = '5s'\n\

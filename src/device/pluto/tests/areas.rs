@@ -25,7 +25,7 @@ async fn read_access_follows_the_gateways_own_allocation() {
 
 #[tokio::test(start_paused = true)]
 async fn control_allocates_the_unit_and_the_block_of_an_area() {
-    for via in VIAS {
+    for via in every_via() {
         let site = Site::start(via, &format!("{KEYS}access = 'control'")).await;
         assert_eq!(site.with(|gateway| gateway.allocation(3)), (3, 7));
     }

@@ -30,7 +30,7 @@ async fn running(via: &str, keys: &str) -> Site {
 #[tokio::test(start_paused = true)]
 async fn a_block_that_is_not_sent_hides_no_error_code() {
     let keys = "access = 'control'\nareas = [{ area = 0, pluto = 0, block = 100 }]";
-    for via in VIAS {
+    for via in every_via() {
         let site = Site::prepared(via, keys, |gateway| gateway.set(0, "SR11", 42));
         wait_ms(7000).await;
         site.with(|gateway| gateway.faults.withholds_blocks = true);
@@ -57,7 +57,7 @@ async fn a_block_that_was_never_sent_hides_no_error_code_that_comes_later() {
 
 #[tokio::test(start_paused = true)]
 async fn a_block_that_is_not_sent_invents_no_trip_and_hides_none() {
-    for via in VIAS {
+    for via in every_via() {
         let site = running(via, "").await;
         site.with(|gateway| gateway.faults.withholds_blocks = true);
         wait_ms(6000).await;
@@ -74,7 +74,7 @@ async fn a_block_that_is_not_sent_invents_no_trip_and_hides_none() {
 
 #[tokio::test(start_paused = true)]
 async fn zeros_that_are_true_are_soon_good_and_stay_so() {
-    for via in VIAS {
+    for via in every_via() {
         let site = running(via, "").await;
         site.change(|gateway| hold(gateway, 0, 0)).await;
         assert_eq!(site.rig.trips("p/Functions/DoorOk"), Some(1));

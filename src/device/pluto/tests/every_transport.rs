@@ -9,7 +9,7 @@ const CONTROL: &str =
 
 #[tokio::test(start_paused = true)]
 async fn global_data_blocks_and_local_variables_have_the_same_ids() {
-    for via in VIAS {
+    for via in every_via() {
         let Site { rig, .. } = &Site::start(via, &format!("{UNITS}{CONTROL}")).await;
         rig.assert_good("p/Pluto0/I1", true);
         rig.assert_good("p/Pluto3/I1", false);
@@ -24,12 +24,13 @@ async fn global_data_blocks_and_local_variables_have_the_same_ids() {
 
 #[tokio::test(start_paused = true)]
 async fn read_access_finds_the_units_and_changes_nothing() {
-    for via in VIAS {
+    for via in every_via() {
         let site = Site::start(via, "").await;
         site.rig.assert_good("p/Pluto3/Online", true);
         assert_eq!(site.rig.write("p/ToPluto0/Bit0", true).await, Err(CommandError::NotWritable));
+        let plcs_packets = if via == PROFIBUS { 0b10 } else { 0 };
         site.change(|gateway| {
-            assert_eq!((gateway.enabled_packets(), gateway.allocation(0)), (0, (0, 0)))
+            assert_eq!((gateway.enabled_packets(), gateway.allocation(0)), (plcs_packets, (0, 0)))
         })
         .await;
     }
@@ -37,7 +38,7 @@ async fn read_access_finds_the_units_and_changes_nothing() {
 
 #[tokio::test(start_paused = true)]
 async fn a_falling_output_is_a_trip_and_a_vanishing_unit_is_none() {
-    for via in VIAS {
+    for via in every_via() {
         let site = Site::start(via, &format!("{UNITS}{CONTROL}")).await;
         site.change(|gateway| gateway.set(0, "Q0", 0)).await;
         site.change(|gateway| gateway.set(0, "Q0", 1)).await;
@@ -51,13 +52,14 @@ async fn a_falling_output_is_a_trip_and_a_vanishing_unit_is_none() {
 
 #[tokio::test(start_paused = true)]
 async fn written_data_reaches_pluto_and_is_refreshed_until_we_are_gone() {
-    for via in VIAS {
+    for via in every_via() {
         let site = Site::start(via, &format!("{UNITS}{CONTROL}to_pluto_timeout = '1500ms'")).await;
-        assert_eq!(site.rig.write("p/ToPluto1/Reg1", 77i16).await, Ok(()));
-        assert_eq!(site.rig.write("p/ToPluto1/Bit2", true).await, Ok(()));
+        assert_eq!(site.write("p/ToPluto1/Reg1", 77i16).await, Ok(()));
+        assert_eq!(site.write("p/ToPluto1/Bit2", true).await, Ok(()));
         wait_ms(5000).await;
         site.change(|gateway| assert_eq!(gateway.to_pluto(1), Some([4, 0, 77]))).await;
-        site.rig.assert_good("p/ToPluto1/Reg1", 77i16);
+        let shown = if via == BINARY { Err(Quality::Uncertain) } else { Ok(77i16.into()) };
+        assert_eq!(site.rig.read("p/ToPluto1/Reg1"), shown);
         drop(site.rig);
         wait_ms(3000).await;
         (site.touch)(&mut |gateway| assert_eq!(gateway.to_pluto(1), Some([0; 3])));
@@ -66,21 +68,23 @@ async fn written_data_reaches_pluto_and_is_refreshed_until_we_are_gone() {
 
 #[tokio::test(start_paused = true)]
 async fn a_lost_link_and_a_restart_are_recovered_from_within_ten_seconds() {
-    for via in VIAS {
+    for via in every_via() {
         let site = Site::start(via, &format!("{UNITS}{CONTROL}")).await;
         site.set_plugged_in(false);
         wait_ms(4000).await;
         site.rig.assert_bad("p/Pluto0/I1", Quality::NoCommunication);
         assert_eq!(
-            site.rig.write("p/ToPluto0/Reg0", 5i16).await,
+            site.rig.write("p/ToPluto1/Reg0", 5i16).await,
             Err(CommandError::NoCommunication)
         );
-        site.change(Gateway::restart).await;
-        wait_ms(30_000).await;
+        site.restart();
+        wait_ms(32_000).await;
         site.set_plugged_in(true);
         wait_ms(10_000).await;
         site.rig.assert_good("p/Pluto3/User7/Reg0", 11i16);
-        site.change(|gateway| assert_eq!(gateway.to_pluto(0), None)).await;
+        // A cyclic network sends its packets from the start.
+        let expected = [PROFINET, PROFIBUS].contains(&via).then_some([0; 3]);
+        site.change(|gateway| assert_eq!(gateway.to_pluto(1), expected)).await;
     }
 }
 
@@ -88,7 +92,7 @@ async fn a_lost_link_and_a_restart_are_recovered_from_within_ten_seconds() {
 #[tokio::test(start_paused = true)]
 async fn a_write_that_meets_a_restart_is_good_only_if_pluto_got_it() {
     let mut lies = vec![];
-    for via in VIAS {
+    for via in every_via().filter(|&via| via != BINARY) {
         let site = Site::start(via, &format!("{UNITS}{CONTROL}packets = [1]")).await;
         let has_arrived = |value: u16| {
             let mut held = None;
@@ -101,7 +105,7 @@ async fn a_write_that_meets_a_restart_is_good_only_if_pluto_got_it() {
             let restart = async {
                 wait_ms(restart_ms.into()).await;
                 arrived_before.set(has_arrived(restart_ms));
-                (site.touch)(&mut Gateway::restart);
+                site.restart();
             };
             let write = async {
                 wait_ms(20).await;

@@ -1,6 +1,8 @@
 //! The driver against the simulated gateway, which was written from the manual alone.
 
 mod areas;
+mod benchmarks;
+mod binary;
 mod blocks;
 mod canopen;
 mod configuration;
@@ -11,6 +13,8 @@ mod functions;
 mod local;
 mod modbus;
 mod packets;
+mod profibus;
+mod profinet;
 mod project;
 mod reading;
 mod site;
@@ -20,10 +24,10 @@ use std::sync::Arc;
 
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 
-use self::site::{Site, VIAS};
+use self::site::{BINARY, PROFIBUS, PROFINET, Site, VIAS, Wiring, every_via};
 use super::sim::modbus::{ModbusGateway, Variant};
 use super::sim::{Gateway, UserBlock};
-use crate::plant::{CommandError, Quality, Value};
+use crate::plant::{CommandError, Completion, Quality, Value};
 use crate::testing::{Rig, wait_ms};
 
 struct Bench {

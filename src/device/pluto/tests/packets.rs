@@ -69,7 +69,7 @@ async fn what_was_overheard_lasts_until_a_boot_up_or_the_gateways_time_out() {
 
 #[tokio::test(start_paused = true)]
 async fn start_values_are_sent_and_a_reload_keeps_what_a_client_has_written() {
-    for via in VIAS {
+    for via in VIAS.into_iter().chain([PROFINET, PROFIBUS]) {
         let mut site = Site::start(via, &format!("{CONTROL}{INITIAL}")).await;
         assert_eq!(site.with(|gateway| gateway.to_pluto(1)), Some([0xF0, 0xFFFE, 600]));
         assert_eq!(site.rig.write("p/ToPluto1/Reg0", 7i16).await, Ok(()));
@@ -195,7 +195,7 @@ async fn an_unconfirmed_write_is_sent_once_and_leaves_the_inputs_good() {
 
 #[tokio::test(start_paused = true)]
 async fn start_values_that_a_reload_adds_are_sent() {
-    for via in VIAS {
+    for via in every_via() {
         let mut site = Site::start(via, CONTROL).await;
         site.rig.reload(&format!("{}{INITIAL}", site.toml)).await;
         wait_ms(6000).await;

@@ -4,9 +4,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use tokio_modbus::Request;
 
+use super::profibus::ProfibusSide;
+use super::profinet::ProfinetSide;
 use super::*;
+use crate::device::pluto::sim::binary::{self, BinaryGateway};
 use crate::device::pluto::sim::canopen::CanopenGateway;
 use crate::device::pluto::sim::cip::CipGateway;
+use crate::device::pluto::sim::profibus::GSD_FILE;
 use crate::link::datagram::Pair;
 use crate::protocol::cip::Path;
 use crate::protocol::cip::sim::{CipDevice, DeviceNetSlave};
@@ -23,6 +27,17 @@ pub const VIAS: [&str; 7] = [
     "via = 'devicenet'\nbus = 'b'\nnode = 7\nmessaging = 'explicit'",
 ];
 
+/// Its master fixes the packets and the allocation when it connects.
+pub const PROFINET: &str = "via = 'profinet'\naddress = 'gateway'\ninterface = 'eth1'";
+pub const PROFIBUS: &str = "via = 'profibus'\nbus = 'b'\nnode = 7\n\
+    modules = ['status', 'pluto0', 'pluto3', 'area0', 'area3', 'area4', 'packet1', 'local']";
+/// It confirms no write.
+pub const BINARY: &str = "via = 'binary-tcp'\naddress = 'gateway'";
+
+pub fn every_via() -> impl Iterator<Item = &'static str> {
+    VIAS.into_iter().chain([PROFINET, PROFIBUS, BINARY])
+}
+
 type Touch = Box<dyn Fn(&mut dyn FnMut(&mut Gateway))>;
 type Send = Box<dyn Fn(u8, [u16; 3])>;
 
@@ -32,8 +47,17 @@ pub struct Site {
     /// Sends a packet to Pluto once, as the machine's PLC would.
     pub plc_sends: Send,
     pub toml: String,
+    pub wiring: Wiring,
+}
+
+/// What a test may need beside the rig's own cable.
+pub enum Wiring {
+    Plain,
     /// Both ends of EtherNet/IP's datagrams.
-    datagrams: Vec<Arc<Pair>>,
+    Datagrams([Arc<Pair>; 2]),
+    Profinet(Arc<ProfinetSide>),
+    Profibus(ProfibusSide),
+    Binary(Arc<Mutex<BinaryGateway>>),
 }
 
 impl Site {
@@ -59,6 +83,12 @@ impl Site {
             Self::on_modbus(gateway, toml)
         } else if via.contains("canopen") {
             Self::on_canopen(gateway, toml)
+        } else if via.contains("profinet") {
+            Self::on_profinet(gateway, toml)
+        } else if via.contains("profibus") {
+            Self::on_profibus(gateway, toml)
+        } else if via.contains("binary") {
+            Self::on_binary_tcp(gateway, toml)
         } else {
             Self::on_cip(gateway, toml, via.contains("devicenet"))
         }
@@ -78,7 +108,7 @@ impl Site {
             touch: Box::new(move |change| change(&mut face.lock().gateway)),
             plc_sends: Box::new(plc_sends),
             toml,
-            datagrams: vec![],
+            wiring: Wiring::Plain,
         }
     }
 
@@ -94,20 +124,20 @@ impl Site {
             touch: Box::new(move |change| change(&mut can.touch(&face).gateway)),
             plc_sends: Box::new(plc_sends),
             toml: format!("{}{toml}", CanBench::TABLE),
-            datagrams: vec![],
+            wiring: Wiring::Plain,
         }
     }
 
     fn on_cip(gateway: Gateway, toml: String, is_devicenet: bool) -> Self {
         let face = Arc::new(Mutex::new(CipGateway::new(gateway, is_devicenet)));
-        let mut datagrams = vec![];
+        let mut wiring = Wiring::Plain;
         let (rig, toml) = if is_devicenet {
             let can = CanBench::new();
             can.attach(DeviceNetSlave::new(face.clone(), 7));
             (can.rig(&toml), format!("{}{toml}", CanBench::TABLE))
         } else {
             let bench = EnipBench::new(face.clone());
-            datagrams.extend(bench.ends.clone());
+            wiring = Wiring::Datagrams(bench.ends.clone());
             (bench.rig(&toml), toml)
         };
         let plcs_face = face.clone();
@@ -120,8 +150,83 @@ impl Site {
             touch: Box::new(move |change| change(&mut face.lock().gateway)),
             plc_sends: Box::new(plc_sends),
             toml,
-            datagrams,
+            wiring,
         }
+    }
+
+    fn on_binary_tcp(gateway: Gateway, toml: String) -> Self {
+        let face = Arc::new(Mutex::new(BinaryGateway::new(gateway)));
+        let (served, touched) = (face.clone(), face.clone());
+        Self {
+            rig: Rig::over(
+                &toml,
+                Box::new(move |stream, _| Box::pin(binary::serve(stream, served.clone()))),
+            ),
+            touch: Box::new(move |change| change(&mut touched.lock().gateway)),
+            plc_sends: Box::new(|_, _| panic!("it has no PLC")),
+            toml,
+            wiring: Wiring::Binary(face),
+        }
+    }
+
+    fn on_profinet(gateway: Gateway, mut toml: String) -> Self {
+        let has_control = toml.contains("'control'");
+        if has_control && !toml.contains("packets") {
+            toml += "packets = [1]\n";
+        }
+        let side = Arc::new(ProfinetSide::new(gateway, !has_control));
+        let (touched, plcs_side) = (side.clone(), side.clone());
+        let plc_sends = move |packet: u8, words: [u16; 3]| {
+            plcs_side
+                .plc()
+                .set_outputs(10 + u16::from(packet), &words.map(u16::to_be_bytes).concat());
+        };
+        Self {
+            rig: side.lan.rig(&toml),
+            touch: Box::new(move |change| change(&mut touched.device().application.gateway)),
+            plc_sends: Box::new(plc_sends),
+            toml,
+            wiring: Wiring::Profinet(side),
+        }
+    }
+
+    fn on_profibus(gateway: Gateway, mut toml: String) -> Self {
+        let has_control = toml.contains("'control'");
+        if has_control {
+            toml += &format!("gsd_file = '{GSD_FILE}'\n");
+        }
+        let toml = format!("{}{toml}", ProfibusSide::TABLE);
+        let side = ProfibusSide::new(gateway, !has_control);
+        let (slave, plc) = (side.slave.clone(), side.plc.clone());
+        let plc_sends = move |packet: u8, words: [u16; 3]| {
+            assert_eq!(packet, 1);
+            plc.lock().set_outputs(7, &[words.map(u16::to_be_bytes).concat(), vec![0; 4]].concat());
+        };
+        Self {
+            rig: Rig::serial(&toml, side.wire.clone()),
+            touch: Box::new(move |change| change(&mut slave.lock().application.gateway)),
+            plc_sends: Box::new(plc_sends),
+            toml,
+            wiring: Wiring::Profibus(side),
+        }
+    }
+
+    /// As after a loss of power.
+    pub fn restart(&self) {
+        self.with(Gateway::restart);
+        match &self.wiring {
+            Wiring::Profinet(side) => side.device().reboot(),
+            Wiring::Profibus(side) => side.slave.lock().reboot(),
+            _ => {}
+        }
+    }
+
+    /// Gives Ok only if the write has ended as well as the transport allows.
+    pub async fn write(&self, id: &str, value: impl Into<Value>) -> Result<(), CommandError> {
+        let is_confirmed = !matches!(self.wiring, Wiring::Binary(_));
+        let completion = self.rig.start_write(id, value).await?;
+        assert_eq!(completion, if is_confirmed { Completion::Done } else { Completion::Pending });
+        Ok(())
     }
 
     /// For streams and datagrams alike.
@@ -131,8 +236,12 @@ impl Site {
         } else {
             self.rig.cable.pull();
         }
-        for end in &self.datagrams {
-            end.is_mute.store(!is_in, Relaxed);
+        match &self.wiring {
+            Wiring::Datagrams(ends) => {
+                ends.iter().for_each(|end| end.is_mute.store(!is_in, Relaxed))
+            }
+            Wiring::Profinet(side) => side.lan.set_plugged_in(is_in),
+            _ => {}
         }
     }
 

@@ -2,7 +2,7 @@ use super::*;
 
 #[tokio::test(start_paused = true)]
 async fn every_value_is_served_in_engineering_units() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = Bench::new(port, "modules = [7]", [7]);
         bench.rack().set_current(7, 5.6);
         bench.rack().set_input_voltage(7, 24.5);
@@ -57,7 +57,7 @@ async fn modules_are_found_lost_and_exchanged_whatever_the_gateway_says_of_an_ab
 
 #[tokio::test(start_paused = true)]
 async fn a_module_that_drops_out_is_looked_for_at_once() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = Bench::new(port, "modules = [1, 2]", [1, 2]);
         wait_ms(3000).await;
         bench.rack().remove_module(2);
@@ -69,7 +69,7 @@ async fn a_module_that_drops_out_is_looked_for_at_once() {
 
 #[tokio::test(start_paused = true)]
 async fn a_trip_has_its_cause_and_the_current_before_it() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = Bench::new(port, "modules = [1, 2]", [1, 2]);
         bench.rack().set_current(1, 5.0);
         wait_ms(3000).await;
@@ -91,7 +91,7 @@ async fn a_trip_has_its_cause_and_the_current_before_it() {
 
 #[tokio::test(start_paused = true)]
 async fn trips_that_are_reset_between_two_reads_or_during_an_outage_count_once() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = Bench::new(port, "modules = [1]", [1]);
         wait_ms(3000).await;
         for lasts_ms in [0, 1, 7, 40, 300, 700, 2500] {
@@ -102,13 +102,13 @@ async fn trips_that_are_reset_between_two_reads_or_during_an_outage_count_once()
         }
         wait_ms(6000).await;
         assert_eq!(bench.trips("f/Module1"), Some(7), "{port:?}");
-        bench.cable.pull();
+        bench.set_plugged_in(false);
         wait_ms(2000).await;
         bench.assert_bad("f/Module1/State", Quality::NoCommunication);
         bench.rack().trip(1, false);
         bench.rack().reset_locally(1);
         bench.rack().trip(1, true);
-        bench.cable.plug_in();
+        bench.set_plugged_in(true);
         wait_ms(10_000).await;
         assert_eq!(bench.trips("f/Module1"), Some(9), "{port:?}");
         bench.assert_good("f/Module1/LastTripCause", "short_circuit");
@@ -117,18 +117,20 @@ async fn trips_that_are_reset_between_two_reads_or_during_an_outage_count_once()
 
 #[tokio::test(start_paused = true)]
 async fn switching_touches_one_module_and_only_reset_closes_a_tripped_one() {
-    for port in PORTS {
-        let bench = Bench::new(port, "access = 'control'\nmodules = [1, 2, 130]", [1, 2, 130]);
+    for port in EVERY_PORT {
+        let far = if port == Port::Ethercat { 64 } else { 130 };
+        let bench =
+            Bench::new(port, &format!("access = 'control'\nmodules = [1, 2, {far}]"), [1, 2, far]);
         bench.rack().trip(2, false);
         wait_ms(3000).await;
-        let states = || [1, 2, 130].map(|number| bench.rack().state(number));
-        for number in [1, 130] {
+        let states = || [1, 2, far].map(|number| bench.rack().state(number));
+        for number in [1, far] {
             assert_eq!(bench.write(&format!("f/Module{number}/On"), false).await, Ok(()));
             bench.assert_good(&format!("f/Module{number}/On"), false);
         }
         assert_eq!(states(), [0, 2, 0]);
         for _ in 0..2 {
-            assert_eq!(bench.call("f/Module130/SwitchOn", &[]).await, Ok(vec![]));
+            assert_eq!(bench.call(&format!("f/Module{far}/SwitchOn"), &[]).await, Ok(vec![]));
         }
         assert_eq!(bench.write("f/Module2/On", true).await, Err(CommandError::InvalidState));
         assert_eq!(bench.call("f/Module2/SwitchOn", &[]).await, Err(CommandError::InvalidState));
@@ -142,7 +144,7 @@ async fn switching_touches_one_module_and_only_reset_closes_a_tripped_one() {
 
 #[tokio::test(start_paused = true)]
 async fn a_silent_gateway_makes_all_bad_fails_writes_and_is_served_again() {
-    for port in PORTS {
+    for port in EVERY_PORT {
         let bench = Bench::new(port, "access = 'control'\nmodules = [1, 2]", [1, 2]);
         wait_ms(3000).await;
         bench.set_silent(true);
