@@ -7,7 +7,7 @@ use crate::testing::campaign::family::{Device, Family, Habits, Simulated, shared
 use crate::testing::campaign::far::Far;
 use crate::testing::campaign::plan::Plan;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[Family {
     driver: "anybus",
     ways: &[
         ("modbus-tcp", ""),
@@ -19,7 +19,7 @@ pub const FAMILY: Family = Family {
     tags,
     simulate,
     habits: Habits::USUAL,
-};
+}];
 
 const NODE: u8 = 3;
 const INPUT: usize = 0x003;

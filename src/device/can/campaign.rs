@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use crate::driver::Access;
 use crate::link::can::CanFrame;
 use crate::link::sim::talker::Talker;
 use crate::link::sim::wire::adapter::Firmware;
@@ -10,15 +11,15 @@ use crate::testing::campaign::family::{Device, Family, Habits, Simulated, shared
 use crate::testing::campaign::far::Far;
 use crate::testing::campaign::plan::Plan;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[Family {
     driver: "can",
     ways: &[("slcan", ""), ("canable", "")],
     points: ["Signals/Probe/In"; 2],
     trip: None,
     tags,
     simulate,
-    habits: Habits { only_listens: true, has_files: true, ..Habits::USUAL },
-};
+    habits: Habits { accesses: &[Access::Listen], has_files: true, ..Habits::USUAL },
+}];
 
 fn tags(_: Plan, folder: &Path) -> String {
     let file = folder.join("probe.dbc");

@@ -7,7 +7,7 @@ use crate::testing::campaign::far::Far;
 use crate::testing::campaign::link::Medium;
 use crate::testing::campaign::plan::Plan;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[Family {
     driver: "df1",
     ways: &[("df1", "plc = 'slc-500'"), ("df1-plc5", "plc = 'plc-5'")],
     points: ["In", "Out"],
@@ -15,7 +15,7 @@ pub const FAMILY: Family = Family {
     tags: |plan, _| two_tags(plan, "N7:0", "N9:1"),
     simulate,
     habits: Habits { freshness: Habits::MEASURED_ROUNDS, ..Habits::USUAL },
-};
+}];
 
 fn simulate(_: Plan) -> Simulated {
     let controller = shared(Controller::default());

@@ -13,7 +13,7 @@ use crate::testing::campaign::far::Far;
 use crate::testing::campaign::link::Medium;
 use crate::testing::campaign::plan::Plan;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[Family {
     driver: "modbus",
     ways: &[
         ("modbus-tcp", ""),
@@ -25,7 +25,7 @@ pub const FAMILY: Family = Family {
     tags: |plan, _| two_tags(plan, "holding:0", "holding:1000"),
     simulate,
     habits: Habits::USUAL,
-};
+}];
 
 const OUTPUT: u16 = 1000;
 

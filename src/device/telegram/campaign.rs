@@ -9,7 +9,7 @@ use crate::testing::campaign::far::Far;
 use crate::testing::campaign::link::Medium;
 use crate::testing::campaign::plan::Plan;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[Family {
     driver: "telegram",
     ways: &[("telegram", "reconnect = '3s'")],
     points: ["In", "Out"],
@@ -17,7 +17,7 @@ pub const FAMILY: Family = Family {
     tags,
     simulate,
     habits: Habits::USUAL,
-};
+}];
 
 fn tags(plan: Plan, _: &Path) -> String {
     let get = "{ name = 'Get', query = [{ text = 'R' }], response = [{ text = 'r' }, { tag = 'In', type = 'u8' }, { checksum = 'xor' }] }";

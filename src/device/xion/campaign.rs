@@ -6,7 +6,7 @@ use crate::testing::campaign::family::{Device, Family, Habits, Simulated, shared
 use crate::testing::campaign::far::Far;
 use crate::testing::campaign::plan::Plan;
 
-pub const FAMILY: Family = Family {
+pub const FAMILIES: &[Family] = &[Family {
     driver: "xion",
     ways: &[
         ("cip", ""),
@@ -18,7 +18,7 @@ pub const FAMILY: Family = Family {
     tags: |_, _| String::new(),
     simulate,
     habits: Habits { has_bit_output: true, ..Habits::USUAL },
-};
+}];
 
 const INPUT: usize = 0;
 const OUTPUTS: usize = 1;

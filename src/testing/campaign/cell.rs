@@ -3,13 +3,17 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use super::family::{Device, Quirk, Simulated, Touch};
 use super::link::{Link, TIMEOUT};
 use super::plan::Plan;
 use crate::config::{Buses, Document};
 use crate::driver::Registry;
+use crate::link::sim::lan::Lan;
 use crate::link::sim::wire::CanWire;
 use crate::plant::Plant;
+use crate::protocol::profinet::sim::Plc;
 use crate::runtime::{Blueprint, Runtime};
 
 pub struct Cell {
@@ -19,6 +23,8 @@ pub struct Cell {
     reboot: Option<Box<dyn Fn()>>,
     pub quirks: Vec<Quirk>,
     can_wire: Option<Arc<CanWire>>,
+    lan: Option<Lan>,
+    profinet_plc: Option<Arc<Mutex<Plc>>>,
     plant: Arc<Plant>,
     toml: String,
     running: tokio::sync::Mutex<(Runtime, Arc<Buses>)>,
@@ -38,20 +44,23 @@ impl Cell {
             (plan.family.tags)(plan, folder.as_ref().map_or(Path::new(""), |folder| folder.path()));
         let place = match far.bus {
             Some(keys) => format!(
-                "[buses.{name}_bus]\nport = '/dev/null'\n{keys}\n[devices.{name}]\nbus = '{name}_bus'"
+                "[buses.{name}_bus]\nport = 'port0'\n{keys}\n[devices.{name}]\nbus = '{name}_bus'"
             ),
             None => format!("[devices.{name}]\naddress = 'device'"),
         };
         let Plan { driver, keys, .. } = plan;
-        let access = if plan.family.habits.only_listens { "listen" } else { plan.access() };
+        let access = plan.access();
         let toml = format!(
             "{place}\ndriver = '{driver}'\naccess = '{access}'\ntimeout = '{TIMEOUT:?}'\nretries = 1\n{keys}\n{tags}\n"
         );
         let (link, Blueprint { devices, buses, .. }) =
             (Link::new(far.medium, random), read(&toml, 200, &Buses::default()));
-        let running =
-            (Runtime::start(plant, devices, link.links(far.serve, far.socket)).unwrap(), buses)
-                .into();
+        let mut links = link.links(far.serve, far.socket);
+        if let Some(lan) = &far.lan {
+            link.lead_to(lan);
+            links.networks = lan.everywhere();
+        }
+        let running = (Runtime::start(plant, devices, links).unwrap(), buses).into();
         Self {
             plan,
             link,
@@ -59,6 +68,8 @@ impl Cell {
             reboot,
             quirks,
             can_wire: far.can_wire,
+            lan: far.lan,
+            profinet_plc: far.profinet_plc,
             plant: plant.clone(),
             toml,
             running,
@@ -95,9 +106,20 @@ impl Cell {
         self.poke();
     }
 
-    /// Has a CAN node look at what was changed.
+    /// Has a node on CAN or Ethernet look at what was changed.
     pub fn poke(&self) {
         self.can_wire.iter().for_each(|wire| wire.poked.notify_one());
+        self.lan.iter().for_each(Lan::poke);
+    }
+
+    /// A listener that has missed a PLC's Connect cannot recover by itself. This does as it advises.
+    pub fn repeat_missed_connect(&self) {
+        if let Some(plc) = &self.profinet_plc
+            && self.last_error().contains("has not been heard to connect")
+        {
+            plc.lock().reconnect();
+            self.poke();
+        }
     }
 
     pub fn reboot(&self) {

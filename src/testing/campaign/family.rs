@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use super::far::Far;
 use super::plan::Plan;
+use crate::driver::Access;
 
 pub struct Family {
     pub driver: &'static str,
@@ -26,8 +27,8 @@ pub struct Family {
 
 /// Where a family needs other treatment than most.
 pub struct Habits {
-    /// It runs with `access = "listen"`, and never with control.
-    pub only_listens: bool,
+    /// Each has a cell of its own.
+    pub accesses: &'static [Access],
     /// Whether `tags` gets a folder.
     pub has_files: bool,
     /// The age that no Good value may pass.
@@ -37,17 +38,20 @@ pub struct Habits {
     pub clears_output: bool,
     /// Otherwise it shows a trip only while that lasts.
     pub counts_trips: bool,
+    /// Otherwise no write can end better than as pending.
+    pub confirms_writes: bool,
 }
 
 impl Habits {
     pub const USUAL: Self = Self {
-        only_listens: false,
+        accesses: &[Access::Read, Access::Control],
         has_files: false,
         // A poll, and two tries of each request.
         freshness: Duration::from_secs(4),
         has_bit_output: false,
         clears_output: false,
         counts_trips: false,
+        confirms_writes: true,
     };
 
     /// The freshness of a driver that adds the time that it has measured for a round of requests,

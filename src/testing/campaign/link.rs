@@ -13,6 +13,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::link::datagram::{Datagrams, Pair};
+use crate::link::sim::lan::Lan;
 use crate::link::{DEAD_PEER, Links, Stream};
 use crate::testing::Serve;
 
@@ -82,6 +83,21 @@ impl Link {
             Arc::new(Socket { link: self.clone(), inner: socket, waiting: Mutex::default() });
         links.binder = Arc::new(move |_| Ok(socket.clone()));
         links
+    }
+
+    /// Makes it the cable between us and the nodes of `lan`.
+    pub fn lead_to(self: &Arc<Self>, lan: &Lan) {
+        let link = self.clone();
+        lan.set_cable(Box::new(move |bytes, is_ours| match (link.is_down(), is_ours) {
+            (true, _) => (Instant::now(), vec![]),
+            (false, true) => (Instant::now(), vec![bytes.to_vec()]),
+            (false, false) => link.spoil(bytes),
+        }));
+    }
+
+    /// For frames and datagrams, which nobody sends again.
+    fn is_down(&self) -> bool {
+        self.is(Fault::Cut) || self.is(Fault::Stalled)
     }
 
     fn is(&self, fault: Fault) -> bool {
@@ -213,19 +229,13 @@ struct Socket {
     waiting: Mutex<Vec<(Instant, Vec<u8>, SocketAddr)>>,
 }
 
-impl Socket {
-    fn is_down(&self) -> bool {
-        self.link.is(Fault::Cut) || self.link.is(Fault::Stalled)
-    }
-}
-
 impl Datagrams for Socket {
     fn port(&self) -> u16 {
         self.inner.port()
     }
 
     fn send(&self, bytes: &[u8], to: SocketAddr) -> io::Result<()> {
-        if self.is_down() { Ok(()) } else { self.inner.send(bytes, to) }
+        if self.link.is_down() { Ok(()) } else { self.inner.send(bytes, to) }
     }
 
     fn receive<'a>(
@@ -246,7 +256,7 @@ impl Datagrams for Socket {
                     received = self.inner.receive(buffer) => {
                         let (size, from) = received?;
                         let (due, copies) = self.link.spoil(&buffer[..size]);
-                        let copies = copies.into_iter().filter(|_| !self.is_down());
+                        let copies = copies.into_iter().filter(|_| !self.link.is_down());
                         self.waiting.lock().extend(copies.map(|bytes| (due, bytes, from)));
                     }
                     () = sleep(next.unwrap_or_default()), if next.is_some() => {}

@@ -2,6 +2,7 @@
 
 use super::family::Family;
 use crate::device;
+use crate::driver::Access;
 use crate::plant::Value;
 
 #[derive(Clone, Copy)]
@@ -10,17 +11,24 @@ pub struct Plan {
     pub driver: &'static str,
     pub protocol: &'static str,
     pub keys: &'static str,
+    access: Access,
     pub has_control: bool,
 }
 
 pub fn plans() -> impl Iterator<Item = Plan> {
     let mut plans = vec![];
-    for &family in device::CAMPAIGN {
+    for family in device::CAMPAIGN.iter().copied().flatten() {
         for &(protocol, keys) in family.ways {
-            let plan = Plan { family, driver: family.driver, protocol, keys, has_control: false };
-            plans.push(plan);
-            if !family.habits.only_listens {
-                plans.push(Plan { has_control: true, ..plan });
+            for &access in family.habits.accesses {
+                let has_control = access == Access::Control;
+                plans.push(Plan {
+                    family,
+                    driver: family.driver,
+                    protocol,
+                    keys,
+                    access,
+                    has_control,
+                });
             }
         }
     }
@@ -33,7 +41,11 @@ impl Plan {
     }
 
     pub fn access(self) -> &'static str {
-        if self.has_control { "control" } else { "read" }
+        match self.access {
+            Access::Listen => "listen",
+            Access::Read => "read",
+            Access::Control => "control",
+        }
     }
 
     /// A value for the output that differs from `present`.

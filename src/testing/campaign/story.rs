@@ -94,7 +94,9 @@ async fn weather(cell: &Cell, witness: &RefCell<Witness>, mut random: Rng, calm_
     }
     cell.link.fault.send_replace(None);
     witness.borrow_mut().note_event("Calm".into());
-    tokio::time::sleep(RECOVERY).await;
+    tokio::time::sleep(RECOVERY / 2).await;
+    cell.repeat_missed_connect();
+    tokio::time::sleep(RECOVERY / 2).await;
     witness.borrow_mut().expect_recovered();
 }
 

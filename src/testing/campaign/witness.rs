@@ -245,12 +245,16 @@ impl Witness {
         let has_arrived = self.writes[&value.to_bits()] == Write::Arrived;
         let is_refused = status.is_bad() && status != StatusCode::BadTimeout;
         let is_done = status == StatusCode::Good;
+        let has_worked = match self.cell.plan.family.habits.confirms_writes {
+            true => is_done,
+            false => status == StatusCode::GoodCompletesAsynchronously,
+        };
         if is_refused || is_done {
             self.outstanding.remove(&value.to_bits());
         }
-        self.totals.good_writes += u64::from(is_done);
+        self.totals.good_writes += u64::from(has_worked);
         self.totals.refused_writes += u64::from(is_refused);
-        self.require(is_done || !(self.is_healthy && self.cell.plan.has_control), |_| {
+        self.require(has_worked || !(self.is_healthy && self.cell.plan.has_control), |_| {
             format!("writing {value} to a healthy device gave {status}")
         });
         self.require(has_arrived || !is_done, |_| {

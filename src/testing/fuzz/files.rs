@@ -17,8 +17,10 @@ pub fn configuration(name: &str, bytes: &[u8]) {
 }
 
 fn named_by(keys: &str, bytes: &[u8]) {
-    let (file, bus) = (file_with(bytes), "kind = 'socketcan'\nport = 'can0'\nbitrate = 250000");
-    let toml = format!("[buses.b]\n{bus}\n[devices.d]\n{keys} = '{}'", file.path().display());
+    let file = file_with(bytes);
+    let buses = "[buses.b]\nkind = 'socketcan'\nport = 'can0'\nbitrate = 250000\n\
+                 [buses.p]\nkind = 'profibus'\nport = '/dev/ttyS0'\nbitrate = 187500";
+    let toml = format!("{buses}\n[devices.d]\n{keys} = '{}'", file.path().display());
     configuration("plant.toml", toml.as_bytes());
 }
 
@@ -36,6 +38,18 @@ pub fn labels(bytes: &[u8]) {
 
 pub fn database(bytes: &[u8]) {
     named_by("driver = 'can'\nbus = 'b'\ndbc_file", bytes);
+}
+
+pub fn gsd(bytes: &[u8]) {
+    let device = "driver = 'pluto'\nvia = 'profibus'\nbus = 'p'\nnode = 5\naccess = 'control'";
+    let modules = "modules = ['status', 'pluto0', 'area0', 'packet0', 'local']";
+    named_by(&format!("{device}\n{modules}\ngsd_file"), bytes);
+}
+
+pub fn gsdml(bytes: &[u8]) {
+    let route = "via = 'profinet'\naddress = 'gateway'\ninterface = 'eth1'\naccess = 'control'";
+    named_by(&format!("driver = 'pluto'\n{route}\ngsdml_file"), bytes);
+    named_by(&format!("driver = 'locc-box'\nmodules = [1]\n{route}\ngsdml_file"), bytes);
 }
 
 /// Restored or refused, nothing is written beside the data folder. A refusal leaves nothing at all.

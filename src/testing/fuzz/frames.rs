@@ -1,6 +1,7 @@
 //! The decoders of single frames, which a checksum would hide from damaged replies.
 
 use crate::link::can::slcan;
+use crate::link::profibus::Telegram;
 use crate::link::serial::parity::Unmarker;
 use crate::link::traffic::{Entry, Protocol};
 use crate::protocol::cip::devicenet::fragment::Assembler;
@@ -26,6 +27,9 @@ pub fn decode(bytes: &[u8]) {
         assert!(framing.unwrap(bytes).is_none_or(|message| message.len() < bytes.len()));
     }
 
+    crate::protocol::profinet::decode_as_anything(bytes);
+    assert!(Telegram::decode(bytes).is_none_or(|telegram| telegram.data.len() < bytes.len()));
+
     let (mut explicit, mut io) = (Assembler::default(), Assembler::default());
     for fragment in bytes.split(|&byte| byte == b'\n') {
         let _ = (explicit.take(fragment), io.take_io(fragment, 20));
@@ -37,7 +41,15 @@ pub fn decode(bytes: &[u8]) {
             assert!(!meaning(protocol, &entry).contains(char::is_control));
         }
     };
-    for protocol in [Protocol::OfBus, Protocol::ModbusTcp, Protocol::EtherNetIp, Protocol::Class1] {
+    for protocol in [
+        Protocol::OfBus,
+        Protocol::ModbusTcp,
+        Protocol::EtherNetIp,
+        Protocol::Class1,
+        Protocol::Profinet,
+        Protocol::Profibus,
+        Protocol::Ethercat,
+    ] {
         assert_one_line(protocol, bytes.into());
     }
     let mut decoder = slcan::Decoder::default();
