@@ -147,7 +147,7 @@ impl<'a> Master<'a> {
             // The error from before a reset stays for a moment.
             let notes = self.notes.lock();
             if let Some((&address, _)) =
-                notes.errors.iter().find(|(_, since)| since.elapsed() > LONGEST_SILENCE)
+                notes.errors.iter().find(|(_, [first, last])| *last - *first > LONGEST_SILENCE)
             {
                 return address;
             }

@@ -21,6 +21,8 @@ use crate::link::meter::{BusError, Meter};
 use crate::link::traffic::Log;
 
 const POLL_PAUSE: Duration = Duration::from_millis(4);
+/// Most of a request's frames are polls. One that is lost need not cost the whole request.
+const POLL_AGAIN: Duration = Duration::from_millis(50);
 /// At 100 Mbit/s.
 const BYTE_TIME: Duration = Duration::from_nanos(80);
 /// The preamble, the check sequence and the gap.
@@ -60,8 +62,8 @@ pub(super) struct Notes {
     pub awaited: Option<Object>,
     /// The address of the slave that has been spoken to last.
     pub last_addressed: Option<u16>,
-    /// The addresses of the slaves whose state shows an error, and since when.
-    pub errors: BTreeMap<u16, Instant>,
+    /// The addresses of the slaves whose state shows an error, and when it first and last did.
+    pub errors: BTreeMap<u16, [Instant; 2]>,
 }
 
 pub(super) struct Pump<'a> {
@@ -115,6 +117,8 @@ impl<'a> Pump<'a> {
             let mut notes = self.notes.lock();
             notes.last_addressed = Some(first.address);
             notes.awaited = first.requested_object();
+            // A slave without firmware shows an error from its reset until its next command.
+            notes.errors.remove(&first.address);
         }
         if first.reads_mailbox() {
             self.last_polled = None;
@@ -134,8 +138,13 @@ impl<'a> Pump<'a> {
 
     fn send(&mut self, frame: Vec<u8>) -> io::Result<()> {
         self.wire.send(&frame)?;
-        let index = Datagram::all_in(&frame).and_then(|all| Some(all.first()?.index));
-        self.under_way.extend(index.map(|index| (index, frame)));
+        let Some(&first) = Datagram::all_in(&frame).unwrap_or_default().first() else {
+            return Ok(());
+        };
+        if first.polled_register().is_some() {
+            self.held = Some((Instant::now() + POLL_AGAIN, frame.clone()));
+        }
+        self.under_way.insert(first.index, frame);
         Ok(())
     }
 
@@ -145,10 +154,14 @@ impl<'a> Pump<'a> {
             self.wire.meter.count_error(BusError::Invalid);
             return false;
         };
+        self.held.take_if(|(_, held)| *held == sent);
         let mut notes = self.notes.lock();
         for datagram in Datagram::all_in(frame).unwrap_or_default() {
             match datagram.shows_error() {
-                Some(true) => _ = notes.errors.entry(datagram.address).or_insert_with(Instant::now),
+                Some(true) => {
+                    notes.errors.entry(datagram.address).or_insert([Instant::now(); 2])[1] =
+                        Instant::now()
+                }
                 Some(false) => _ = notes.errors.remove(&datagram.address),
                 None => {}
             }
