@@ -175,8 +175,12 @@ impl<E: Exchange> Gateway for CyclicGateway<'_, E> {
 
     async fn presence(&mut self, module: u8) -> Result<Option<bool>, Failure> {
         self.catch_up()?;
-        let has_status = self.latest.contains_key(&module);
-        Ok((E::SHOWS_PRESENCE || !has_status).then_some(has_status))
+        Ok(match self.latest.get(&module) {
+            None => Some(false),
+            // The manual does not say that an absent module has no status.
+            Some(0) if self.exchange.can_ask() => None,
+            Some(_) => E::SHOWS_PRESENCE.then_some(true),
+        })
     }
 
     async fn read(&mut self, module: u8, item: Item, _: Haste) -> Result<u32, ReadError> {

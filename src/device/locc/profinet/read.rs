@@ -87,7 +87,11 @@ impl Gateway for ReadingGateway<'_> {
     }
 
     async fn presence(&mut self, module: u8) -> Result<Option<bool>, Failure> {
-        Ok(Some(self.status(module).await?.is_some()))
+        Ok(match self.status(module).await? {
+            // The manual does not say that an absent module has no status.
+            Some((_, 0)) if self.route.has_measurements => None,
+            status => Some(status.is_some()),
+        })
     }
 
     async fn read(&mut self, module: u8, item: Item, _: Haste) -> Result<u32, ReadError> {
