@@ -117,7 +117,7 @@ impl<'a> Listener<'a> {
             }
             None => format!(
                 "the PLC has not been heard to connect to the device, and only that tells where the data is: \
-                 check the mirror port and `ip link set {interface} promisc on`, and then restart the device's \
+                 if the PLC runs, check the mirror port and `ip link set {interface} promisc on`, and then restart the device's \
                  connection, or use access = \"read\""
             ),
         })

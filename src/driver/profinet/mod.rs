@@ -261,8 +261,10 @@ impl<'a> Connector<'a> {
                 Err(if was_occupied { Error::Taken } else { Error::Link(OCCUPIED.into()) });
         }
         self.has_met_other |= matches!(controller, Err(Error::Taken));
-        // The device tells again of those that last.
-        self.context.clear_fault(DIAGNOSIS);
+        if controller.is_ok() {
+            // The device has told again of those that last.
+            self.context.clear_fault(DIAGNOSIS);
+        }
         controller
     }
 }

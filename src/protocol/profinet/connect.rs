@@ -346,11 +346,14 @@ pub(super) enum Difference {
     Wrong(u16),
     /// Another controller has it.
     Locked(u16),
+    /// It has a diagnosis, for which no alarm will come.
+    Faulty(u16),
 }
 
 fn read_differences(mut fields: Reader<'_>) -> Option<Vec<Difference>> {
     const WRONG_MODULE: u16 = 1;
     const WRONG_SUBMODULE: u16 = 2;
+    const HAS_FAULT: u16 = 0x40;
     let slots = fields.list_by_process(|fields| {
         let slot = fields.u16()?;
         let _ident = fields.u32()?;
@@ -363,6 +366,9 @@ fn read_differences(mut fields: Reader<'_>) -> Option<Vec<Difference>> {
         Some(match (is_locked, is_wrong) {
             (true, _) => Some(Difference::Locked(slot)),
             (false, true) => Some(Difference::Wrong(slot)),
+            (false, false) if states.iter().any(|state| state & HAS_FAULT != 0) => {
+                Some(Difference::Faulty(slot))
+            }
             // An empty slot shows in its provider status.
             (false, false) => None,
         })

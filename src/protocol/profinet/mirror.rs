@@ -113,8 +113,11 @@ impl Mirror {
             return;
         }
         request.complete(&response);
-        let slot_of = |&(Difference::Wrong(slot) | Difference::Locked(slot)): &Difference| slot;
-        let wrong = response.differences.iter().map(slot_of).collect();
+        let slot_of = |difference: &Difference| match *difference {
+            Difference::Wrong(slot) | Difference::Locked(slot) => Some(slot),
+            Difference::Faulty(_) => None,
+        };
+        let wrong = response.differences.iter().filter_map(slot_of).collect();
         let overheard =
             Overheard { request, device: response.device, wrong, vendor, records: BTreeMap::new() };
         *self = Self { connection: Some(overheard), ..Self::default() };

@@ -123,7 +123,8 @@ impl Network for Controlling<'_> {
                     return Ok(Event::Image(Box::new(image)));
                 }
                 Err(_) if heard.at < link.starts_until => {}
-                Err(failure) => return Err(failure),
+                // The connection is sound, and goes on with the data to Pluto.
+                Err(failure) => failure.sit_out(self.context, Duration::ZERO).await,
             }
         }
     }

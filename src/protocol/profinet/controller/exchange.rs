@@ -77,6 +77,11 @@ impl Exchange {
         self.shared.lock().ready_at = Some(Instant::now());
     }
 
+    /// As if it had come before all others.
+    pub fn note_alarm(&self, alarm: Alarm) {
+        self.shared.lock().alarms.insert(0, alarm);
+    }
+
     pub async fn next_image(&mut self) -> Result<Image, Error> {
         let image = self.images.recv().await;
         image.ok_or_else(|| self.shared.lock().end.clone().unwrap_or(Error::Timeout))

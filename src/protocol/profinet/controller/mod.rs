@@ -85,7 +85,18 @@ impl Controller {
         connection.set_parameters(project).await?;
         let patience = TIME_TO_GET_READY.max(connection.client.timeout());
         let ready = timeout(patience, connection.end_parameters(&plug)).await;
-        check(&ready.or(Err(Error::Link(NEVER_READY.into())))??)?;
+        let differences = ready.or(Err(Error::Link(NEVER_READY.into())))??;
+        check(&differences)?;
+        for difference in response.differences.iter().chain(&differences) {
+            if let &Difference::Faulty(slot) = difference {
+                exchange.note_alarm(Alarm {
+                    slot,
+                    has_diagnosis: true,
+                    error: None,
+                    is_plug: false,
+                });
+            }
+        }
         exchange.note_ready();
         Ok(Self { _plug: plug, connection, exchange })
     }
@@ -133,7 +144,7 @@ fn check(differences: &[Difference]) -> Result<(), Error> {
     if differences.iter().any(|difference| matches!(difference, Difference::Locked(_))) {
         return Err(Error::Taken);
     }
-    match differences.first() {
+    match differences.iter().find(|difference| matches!(difference, Difference::Wrong(_))) {
         Some(Difference::Wrong(slot)) => Err(Error::Mismatch(format!(
             "slot {slot} has another module than expected: check that gsdml_file is this device's"
         ))),
