@@ -23,7 +23,7 @@ const TCP_PORT: u16 = 50_100;
 const BITRATE: u32 = 57_600;
 const PATIENCE: Duration = Duration::from_secs(3);
 /// For what the terminal says by itself, such as a greeting.
-const GREETING_TIME: Duration = Duration::from_millis(300);
+const QUIET_TIME: Duration = Duration::from_millis(300);
 /// The longest answer has some 1,500 bytes.
 const LONGEST_ANSWER: usize = 16_384;
 
@@ -76,7 +76,7 @@ pub(super) async fn describe(
     let stream = stream.map_err(|error| Miss::Failed(format!("cannot open {target}: {error}")))?;
 
     let mut terminal = Terminal { stream, needs_return };
-    terminal.read(Instant::now() + GREETING_TIME, |_| false).await?;
+    terminal.read(Instant::now() + QUIET_TIME, |_| false).await?;
     // Nothing else is sent until the prompt has shown that this is a gateway.
     let (network, version) = terminal.ask(Command::Version).await?;
     let (_, network_status) = terminal.ask(Command::NetworkStatus).await?;
@@ -91,8 +91,18 @@ impl Terminal {
         if !matches!(sent, Ok(Ok(()))) {
             return Err(Miss::Failed("the connection was closed".into()));
         }
-        let answer =
-            self.read(Instant::now() + PATIENCE, |text| Network::of_prompt(text).is_some()).await?;
+        let deadline = Instant::now() + PATIENCE;
+        let mut answer = String::new();
+        // The first prompt may be that of a late greeting.
+        while answer.len() < LONGEST_ANSWER && Instant::now() < deadline {
+            let has_prompt = Network::of_prompt(&answer).is_some();
+            let until = if has_prompt { Instant::now() + QUIET_TIME } else { deadline };
+            match self.read(until, |text| !text.is_empty()).await {
+                Ok(more) if !more.is_empty() => answer += &more,
+                Err(miss) if !has_prompt => return Err(miss),
+                _ => break,
+            }
+        }
         let network = Network::of_prompt(&answer).ok_or_else(|| {
             let command = command.text();
             Miss::Failed(format!("no gateway's prompt follows `{command}`: check the cable, and that it is the gateway's port, not a unit's"))

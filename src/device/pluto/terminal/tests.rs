@@ -58,6 +58,26 @@ async fn three_commands_give_a_configuration_with_models_and_areas() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_late_greeting_is_not_taken_for_the_first_answer() {
+    let mut gateway = Gateway::new();
+    gateway.add_unit(3, "B46");
+    let mut terminal = Terminal::new(gateway, Kind::Ethernet);
+    terminal.needs_return = true;
+    let wire = Arc::new(SerialWire::new(Line::plain(BITRATE)));
+    wire.nodes.lock().push(Arc::new(Mutex::new(terminal)));
+    let links = Links::simulated(Arc::new(move |_| {
+        let ((near, mut far), wire) = (tokio::io::duplex(4096), wire.clone());
+        tokio::spawn(async move {
+            crate::testing::wait_ms(800).await;
+            far.write_all(b"e_gw> ").await?;
+            wire.serve(far).await
+        });
+        Box::pin(std::future::ready(Ok(Box::new(near) as Box<dyn Stream>)))
+    }));
+    assert!(describe("gateway", None, &links).await.unwrap().contains("B46"));
+}
+
+#[tokio::test(start_paused = true)]
 async fn another_device_gets_one_letter_and_no_more() {
     let heard = Arc::new(Mutex::new(vec![]));
     let log = heard.clone();
