@@ -31,6 +31,7 @@ pub(super) const PORT: u16 = 50_200;
 
 /// The shortest time from one sign of life to the next. Each costs a request on the Pluto bus.
 const SHORTEST_BEAT: Duration = Duration::from_millis(500);
+const STATUS_DELAY: Duration = Duration::from_millis(300);
 const TIME_PER_LOCAL_READ: Duration = Duration::from_millis(100);
 /// A register of the gateway itself (appendix D, 4.4).
 const ABOUT_THE_GATEWAY: Question = [0xFF, 2, 0];
@@ -67,6 +68,7 @@ struct Link {
     /// The words of the last push, and how many there have been.
     data: Option<Vec<u16>>,
     pushes: u64,
+    pushed_at: Instant,
     /// The gateway stores it in its EEPROM (§4.3.1), so it is not sent again.
     sent_configuration: Vec<u16>,
     beats: usize,
@@ -121,6 +123,7 @@ impl Transport for Session<'_> {
             frames: VecDeque::new(),
             data: None,
             pushes: 0,
+            pushed_at: now,
             sent_configuration: vec![],
             beats: 0,
             beat_due: now,
@@ -278,6 +281,7 @@ impl Session<'_> {
             }
             link.data = Some(words);
             link.pushes += 1;
+            link.pushed_at = Instant::now();
             self.show(link, bus);
         }
     }
@@ -301,7 +305,10 @@ impl Session<'_> {
             }
         }
         self.backoff.reset();
-        self.show(link, bus);
+        // Shown again, a unit's zeros would pass for a trip. The push of its absence may yet come.
+        if link.data.is_none() || link.pushed_at.elapsed() >= STATUS_DELAY {
+            self.show(link, bus);
+        }
         Ok(())
     }
 
@@ -333,7 +340,8 @@ impl Session<'_> {
             }
         }
         // A beat may wait for a local read, and then take two questions.
-        let valid_for = self.beat_period() + self.context.settings().request_budget() * 3;
+        let valid_for =
+            STATUS_DELAY + self.beat_period() + self.context.settings().request_budget() * 3;
         let Some(words) = &link.data else {
             self.context.publish(&mut bus.scan, valid_for);
             return self.context.raise_fault("data", NO_DATA_YET);
