@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use tokio::time::Instant;
+
 use super::route::{Route, read_record};
 use crate::device::locc::cyclic::{Exchange, Statuses};
 use crate::device::locc::gateway::ReadError;
@@ -40,9 +42,14 @@ impl Exchange for Controlling<'_> {
 
     async fn connect(&mut self) -> Result<(), Failure> {
         let approached = self.connector.approach().await?;
-        self.controller = Some(
-            self.connector.connect(approached, self.route.modules.clone(), BTreeMap::new()).await?,
-        );
+        let mut controller =
+            self.connector.connect(approached, self.route.modules.clone(), BTreeMap::new()).await?;
+        // For its first cycles, a device may mark its inputs as not valid.
+        let starts_until = Instant::now() + self.context.settings().request_budget();
+        while controller.next_image().await?.inputs.values().all(Option::is_none)
+            && Instant::now() < starts_until
+        {}
+        self.controller = Some(controller);
         self.diagnoses = Diagnoses::default();
         Ok(())
     }
@@ -59,7 +66,7 @@ impl Exchange for Controlling<'_> {
             (error == NEW_MODULE).then_some("a new module on the bus, which has no number yet")
         };
         self.diagnoses.follow(controller, self.context, explain);
-        Ok(self.route.statuses(&image.inputs)?)
+        self.route.statuses(&image.inputs)
     }
 
     fn can_ask(&self) -> bool {

@@ -33,6 +33,6 @@ impl Exchange for Listening<'_> {
 
     async fn next_statuses(&mut self) -> Result<Statuses, Failure> {
         let image = self.listener.next_image().await?;
-        Ok(self.route.statuses(&image.inputs)?)
+        self.route.statuses(&image.inputs)
     }
 }

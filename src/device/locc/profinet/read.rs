@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::route::{Route, read_record};
+use super::route::{NONE_IS_VALID, Route, read_record};
 use crate::device::locc::gateway::{Gateway, Haste, ReadError, Receipt};
 use crate::device::locc::item::Item;
 use crate::driver::Context;
@@ -35,21 +35,23 @@ impl<'a> ReadingGateway<'a> {
         self.client.as_mut().ok_or(Error::Timeout)
     }
 
-    /// Fails unless a PLC has at least one of them.
+    /// Fails unless a PLC gets a valid status from at least one of them.
     async fn list_slots(&mut self) -> Result<(), Failure> {
         self.slots_due = Instant::now() + LIST_SLOTS_EVERY;
         let real = self.client()?.slots().await?;
         let addresses: Vec<_> =
             real.iter().filter(|it| it.number != 0).filter_map(|it| it.address()).collect();
         self.slots = addresses.iter().map(|&address| (address.slot, address)).collect();
+        let mut failure = Failure::offline(NO_PLC);
         for address in addresses {
             match self.client()?.inputs(address).await {
-                Ok(_) => return Ok(()),
+                Ok(Some(_)) => return Ok(()),
+                Ok(None) => failure = Failure::disowned(NONE_IS_VALID),
                 Err(Error::Refused(status)) if !status.is_busy() => {}
                 Err(error) => return Err(error.into()),
             }
         }
-        Err(Failure::offline(NO_PLC))
+        Err(failure)
     }
 
     /// The module's place and its status byte. Nothing if the PLC gets no valid one.
@@ -59,6 +61,7 @@ impl<'a> ReadingGateway<'a> {
             return Ok(None);
         };
         match self.client()?.inputs(address).await {
+            Ok(None) => self.list_slots().await.map(|()| None),
             Ok(data) => Ok(self
                 .route
                 .status_in(address.slot, data.as_deref())?

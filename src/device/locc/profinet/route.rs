@@ -7,6 +7,7 @@ use crate::config::{Field, Section};
 use crate::device::locc::cyclic::Statuses;
 use crate::device::locc::gateway::ReadError;
 use crate::device::locc::item::Item;
+use crate::driver::failure::Failure;
 use crate::driver::profinet::{Product, ProfinetConfig};
 use crate::driver::{Access, Settings};
 use crate::protocol::profinet::gsdml::Gsdml;
@@ -22,6 +23,8 @@ const PRODUCT: Product = Product {
     // Its own round of the modules is no faster (§5.3.6).
     shortest_cycle: Duration::from_millis(20),
 };
+/// That says nothing about the modules: a gateway that starts or has stopped does the same.
+pub(super) const NONE_IS_VALID: &str = "the gateway marks the status of every module as not valid";
 /// §5.3.9 asks for this many bytes of a 16-bit record.
 const LONGEST_RECORD: usize = 4;
 
@@ -110,7 +113,10 @@ impl Route {
         Ok(modules)
     }
 
-    pub(super) fn statuses(&self, inputs: &SlotData) -> Result<Statuses, Error> {
+    pub(super) fn statuses(&self, inputs: &SlotData) -> Result<Statuses, Failure> {
+        if inputs.values().all(Option::is_none) {
+            return Err(Failure::disowned(NONE_IS_VALID));
+        }
         let mut statuses = Statuses::new();
         for (&slot, data) in inputs {
             if let Some((module, status)) =
