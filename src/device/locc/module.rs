@@ -30,7 +30,7 @@ pub(super) struct Module {
     serial_number: Option<u32>,
     ledger: Ledger,
     /// The last current that is known to be from before any trip.
-    current_while_on: f64,
+    current_while_on: Option<f64>,
     /// A blown module seems to go on reporting the current and the voltage of its trip (§3.5.10).
     may_be_tripped: bool,
     /// Whether `LastTripCause` is about the trip that the module is in now.
@@ -50,7 +50,7 @@ impl Module {
             is_refused: Default::default(),
             serial_number: None,
             ledger: Ledger::default(),
-            current_while_on: 0.0,
+            current_while_on: None,
             may_be_tripped: false,
             is_in_counted_trip: false,
         }
@@ -291,8 +291,8 @@ impl Module {
             return;
         }
         if !self.may_be_tripped {
-            self.current_while_on = amps(raw);
-        } else if self.is_in_counted_trip && amps(raw) > self.current_while_on {
+            self.current_while_on = Some(amps(raw));
+        } else if self.is_in_counted_trip && amps(raw) > self.current_while_on.unwrap_or(0.0) {
             // The current that blew it. Less than before could only be the converter's offset.
             scan.set(self.nodes.last_trip_current, amps(raw));
         }
@@ -323,10 +323,13 @@ impl Module {
         self.is_in_counted_trip = is_tripped && (self.is_in_counted_trip || !trips.is_empty());
         if let Some(cause) = trips.last() {
             scan.set(nodes.last_trip_cause, TripCause::label(*cause));
-            scan.set(nodes.last_trip_current, self.current_while_on);
+            match self.current_while_on {
+                Some(amps) => scan.set(nodes.last_trip_current, amps),
+                None => scan.set_bad(nodes.last_trip_current, Quality::Waiting),
+            }
         }
         if status.state() == State::On && self.last(Item::Current) == Some(0) {
-            self.current_while_on = 0.0;
+            self.current_while_on = Some(0.0);
         }
         let Some(before) = before.filter(|&before| before != status) else { return };
         self.make_due(&[Item::Current, Item::OutputVoltage]);
@@ -345,7 +348,7 @@ impl Module {
         if self.serial_number.replace(serial_number).is_some_and(|before| before != serial_number) {
             tracing::info!("{} has been exchanged for serial number {serial_number}", self.name());
             self.nodes.given_by(None).for_each(|point| scan.set_bad(point, Quality::Waiting));
-            (self.ledger, self.current_while_on) = (Ledger::default(), 0.0);
+            (self.ledger, self.current_while_on) = (Ledger::default(), None);
             self.mark_present(context);
             self.advance(Item::SerialNumber);
         }

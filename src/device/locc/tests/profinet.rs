@@ -67,6 +67,7 @@ async fn no_record_of_a_module_is_read_unless_that_is_asked_for() {
         bench.assert_good("f/Module1/On", true);
         bench.assert_good("f/Module2/LastTripCause", "short_circuit");
         bench.assert_bad("f/Module1/Current", Quality::ConfigurationError);
+        bench.assert_bad("f/Module2/LastTripCurrent", Quality::Waiting);
         assert_eq!(bench.trips("f/Module2"), Some(1));
         assert!(bench.rack().quirks.has_misreadings_left());
         assert_eq!(bench.profinet().lan.sent().is_empty(), access == "listen");
@@ -85,6 +86,32 @@ async fn without_a_plc_values_are_bad_and_no_record_is_read() {
 
     bench.profinet().plc().is_running = true;
     assert!(bench.time_until("f/Module1/On", true).await < 10_000);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stopped_gateway_does_not_pass_for_absent_modules() {
+    for access in ["listen", "read", "control"] {
+        let bench = started(access, "modules = [1, 2]").await;
+        bench.profinet().device().quirks.is_stopped = true;
+        for _ in 0..400 {
+            assert_ne!(bench.read("f/Module1/Online"), Ok(false.into()), "{access}");
+            wait_ms(10).await;
+        }
+        assert!(bench.read("f/Module1/Online").is_err(), "{access}");
+
+        bench.profinet().device().quirks.is_stopped = false;
+        bench.rack().remove_module(1);
+        assert!(bench.time_until("f/Module1/Online", false).await < 10_000);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_status_that_nobody_reads_holds_up_nothing() {
+    let bench = started("listen", "modules = [1]").await;
+    bench.rack().trip(2, false);
+    // Paused time stands still while the driver spins.
+    wait_ms(2000).await;
+    bench.assert_good("f/Module1/On", true);
 }
 
 #[tokio::test(start_paused = true)]
