@@ -25,7 +25,8 @@ fn main() -> Result<()> {
             let devices = devices.iter().map(|port| port.parse()).collect::<Result<_, _>>()?;
             let period = std::time::Duration::from_millis(period.parse()?);
             let (port, registers) = (port.parse()?, registers.parse()?);
-            let polling = peers::bare_loop::poll(port, devices, registers, period, *way == "spread");
+            let polling =
+                peers::bare_loop::poll(port, devices, registers, period, *way == "spread");
             runtime()?.block_on(polling)
         }
         [binary, wanted] => {
