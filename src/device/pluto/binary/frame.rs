@@ -39,23 +39,43 @@ pub(super) fn request([unit, kind, address]: Question) -> Vec<u8> {
 pub(super) struct Splitter {
     bytes: Vec<u8>,
     whole: Vec<Frame>,
+    /// Where a frame last had another's header within it. Outlasts the connection.
+    inner_header: Option<usize>,
+}
+
+/// How many words follow, if `bytes` are a header.
+fn words_after(bytes: &[u8]) -> Option<usize> {
+    match *bytes {
+        [START, DATA, 0, words @ DATA_WORDS]
+        | [START, LOCAL_RESPONSE, 0, words @ RESPONSE_WORDS] => Some(words.into()),
+        _ => None,
+    }
 }
 
 impl Splitter {
+    /// For a new connection.
+    pub fn start_afresh(&mut self) {
+        self.bytes.clear();
+        self.whole.clear();
+    }
+
     /// A frame has no checksum, and its length is inferred. So frames count only when what has come
     /// ends where one does. After an error, nothing more of the connection is of use.
     pub fn push(&mut self, bytes: &[u8]) -> Result<Vec<Frame>, String> {
         self.bytes.extend(bytes);
         while let Some(header) = self.bytes.first_chunk::<HEADER>() {
-            let ([START, DATA, 0, words @ DATA_WORDS]
-            | [START, LOCAL_RESPONSE, 0, words @ RESPONSE_WORDS]) = *header
-            else {
+            let Some(words) = words_after(header) else {
                 return Err(format!(
                     "a frame starts with {header:02X?}, which is not the gateway's binary protocol as we know it"
                 ));
             };
-            let size = HEADER + 2 * usize::from(words);
+            let size = HEADER + 2 * words;
             let Some(body) = self.bytes.get(HEADER..size) else { break };
+            // Two cut frames can add up to one. Values that only look like a header come again.
+            let inner = body.windows(HEADER).position(|bytes| words_after(bytes).is_some());
+            if inner.is_some() && std::mem::replace(&mut self.inner_header, inner) != inner {
+                return Err("a frame seems to be made of the parts of two".into());
+            }
             let words = words_of(body);
             self.whole.push(match words[..] {
                 [unit, kind, address, code, high, low] => {
@@ -87,6 +107,24 @@ mod tests {
 
     fn data(word: u16) -> Vec<u8> {
         encode(DATA, &[vec![130], vec![word; 130]].concat())
+    }
+
+    #[test]
+    fn two_cut_frames_that_add_up_to_one_are_refused() {
+        for cut in HEADER..=260 {
+            let spliced = [&data(1)[..cut], &data(2)[..264 - cut]].concat();
+            assert!(Splitter::default().push(&spliced).is_err(), "{cut}");
+        }
+    }
+
+    #[test]
+    fn values_that_look_like_a_header_pass_on_the_next_connection() {
+        let mut frame = data(0);
+        frame.copy_within(..HEADER, 200);
+        let mut splitter = Splitter::default();
+        assert!(splitter.push(&frame).is_err());
+        splitter.start_afresh();
+        assert_eq!(splitter.push(&frame.repeat(2)).unwrap().len(), 2);
     }
 
     proptest! {

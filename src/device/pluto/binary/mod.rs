@@ -50,6 +50,7 @@ struct Session<'a> {
     outbox: Outbox<'a>,
     backoff: Backoff,
     pushing: Pushing,
+    splitter: Splitter,
 }
 
 /// Whether the gateway sends its data at a change. The manual could also mean the node status alone.
@@ -63,7 +64,6 @@ enum Pushing {
 
 struct Link {
     stream: Box<dyn Stream>,
-    splitter: Splitter,
     frames: VecDeque<Frame>,
     /// The words of the last push, and how many there have been.
     data: Option<Vec<u16>>,
@@ -86,13 +86,14 @@ pub(super) async fn run(pluto: &Pluto, address: &HostPort, context: &Context) {
         outbox,
         backoff: Backoff::default(),
         pushing: Pushing::Presumed,
+        splitter: Splitter::default(),
     };
     cycle::run(session, PlutoBus::new(pluto, &place, context)).await;
 }
 
 impl Link {
     /// Safe to cancel.
-    async fn next_frame(&mut self) -> Result<Frame, Failure> {
+    async fn next_frame(&mut self, splitter: &mut Splitter) -> Result<Frame, Failure> {
         loop {
             if let Some(frame) = self.frames.pop_front() {
                 return Ok(frame);
@@ -102,7 +103,7 @@ impl Link {
                 Ok(0) | Err(_) => return Err(Failure::offline("the connection was closed")),
                 Ok(count) => count,
             };
-            self.frames.extend(self.splitter.push(&buffer[..count]).map_err(Failure::offline)?);
+            self.frames.extend(splitter.push(&buffer[..count]).map_err(Failure::offline)?);
         }
     }
 }
@@ -115,11 +116,11 @@ impl Transport for Session<'_> {
         let dial = self.context.links().logged_dialer(self.address, Protocol::Plain);
         let stream = timeout(self.context.settings().timeout, dial(self.address)).await;
         let stream = stream.unwrap_or_else(|_| Err(std::io::ErrorKind::TimedOut.into()));
+        self.splitter.start_afresh();
         let now = Instant::now();
         let mut link = Link {
             stream: stream
                 .map_err(|error| Failure::offline(format_args!("{}: {error}", self.address)))?,
-            splitter: Splitter::default(),
             frames: VecDeque::new(),
             data: None,
             pushes: 0,
@@ -144,7 +145,7 @@ impl Transport for Session<'_> {
             .fold(link.beat_due, Instant::min);
         tokio::select! {
             biased;
-            frame = link.next_frame() => self.take(frame?, link, bus),
+            frame = link.next_frame(&mut self.splitter) => self.take(frame?, link, bus),
             command = self.context.next_command(due) => if let Some(command) = command {
                 return Ok(Next::Command(command));
             },
@@ -254,7 +255,7 @@ impl Session<'_> {
         // Answers have no numbers, so a request is never repeated on the same connection.
         let deadline = sent + self.context.settings().request_budget();
         while Instant::now() <= deadline
-            && let Ok(frame) = timeout_at(deadline, link.next_frame()).await
+            && let Ok(frame) = timeout_at(deadline, link.next_frame(&mut self.splitter)).await
         {
             match frame? {
                 Frame::Answer(asked, answer) if asked == question => {
