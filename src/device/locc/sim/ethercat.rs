@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 
 use super::Rack;
 use super::module::{self, Quantity};
+use super::objects::module_object;
 use super::rack::wire::Fetched;
 use crate::protocol::ethercat::sim::{
     Abort, Application, Description, Emergency, Pdo, Reply, State,
@@ -169,27 +170,6 @@ impl Application for EthercatGateway {
         self.cycle_time_ms = *CYCLE_TIMES_MS.start();
         (self.present, self.failed) = (present_in(&self.rack), 0);
     }
-}
-
-/// What the sub-indices of an object of §6.3.6 hold, and in how many bytes.
-fn module_object(index: u16) -> Option<(Quantity, usize)> {
-    Some(match index {
-        0x2000 => (Quantity::Type, 1),
-        STATUS => (Quantity::Status, 1),
-        0x2011 => (Quantity::RotarySwitches, 1),
-        0x2100 => (Quantity::OutputVoltage, 2),
-        0x2101 => (Quantity::InputVoltage, 2),
-        0x2104 => (Quantity::Current, 2),
-        0x210A => (Quantity::Characteristic, 2),
-        0x2200 => (Quantity::Version, 4),
-        0x2201 => (Quantity::SerialNumber, 4),
-        0x2202 => (Quantity::PowerUps, 4),
-        0x2203 => (Quantity::HalfHoursPowered, 4),
-        0x2204 => (Quantity::HalfHoursOn, 4),
-        0x2205 => (Quantity::Trips, 4),
-        0x2206 => (Quantity::SwitchOns, 4),
-        _ => return None,
-    })
 }
 
 fn present_in(rack: &Rack) -> u64 {

@@ -6,6 +6,7 @@
 mod canopen;
 mod ethercat;
 mod module;
+mod objects;
 mod profinet;
 #[cfg(test)]
 mod quirks;

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use super::Rack;
 use super::module::Quantity;
+use super::objects::module_object;
 use super::rack::MODULE_NUMBERS;
 use super::rack::wire::Fetched;
 use crate::protocol::profinet::sim::{
@@ -63,27 +64,6 @@ fn module(slot: u16, has_output: bool) -> Module {
         outputs: has_output.into(),
     };
     Module { slot, ident, submodules: vec![submodule] }
-}
-
-/// The table of §5.3.8, with the sizes in bytes.
-fn record(index: u16) -> Option<(Quantity, usize)> {
-    Some(match index {
-        0x2000 => (Quantity::Type, 1),
-        0x2010 => (Quantity::Status, 1),
-        0x2011 => (Quantity::RotarySwitches, 1),
-        0x2100 => (Quantity::OutputVoltage, 2),
-        0x2101 => (Quantity::InputVoltage, 2),
-        0x2104 => (Quantity::Current, 2),
-        0x210A => (Quantity::Characteristic, 2),
-        0x2200 => (Quantity::Version, 4),
-        0x2201 => (Quantity::SerialNumber, 4),
-        0x2202 => (Quantity::PowerUps, 4),
-        0x2203 => (Quantity::HalfHoursPowered, 4),
-        0x2204 => (Quantity::HalfHoursOn, 4),
-        0x2205 => (Quantity::Trips, 4),
-        0x2206 => (Quantity::SwitchOns, 4),
-        _ => return None,
-    })
 }
 
 impl ProfinetGateway {
@@ -173,7 +153,7 @@ impl Application for ProfinetGateway {
     /// The manual gives no byte order. It is taken to be PROFINET's own.
     fn read_record(&mut self, slot: u16, index: u16) -> Option<Answer> {
         let (Some(&Slot { number, .. }), Some((quantity, size))) =
-            (self.slots.get(&slot), record(index))
+            (self.slots.get(&slot), module_object(index))
         else {
             return Some(Err(Status::INVALID_INDEX).into());
         };
