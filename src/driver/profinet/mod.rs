@@ -39,6 +39,8 @@ const OCCUPIED: &str =
     "the device has a connection already, so fieldspan leaves it alone for some seconds";
 /// A connection that we have abandoned has ended by then.
 const OWN_CONNECTIONS_END: Duration = Duration::from_secs(4);
+/// With read access. The PLC may have got another project.
+pub(crate) const LIST_SLOTS_EVERY: Duration = Duration::from_secs(5);
 pub(crate) const NO_PLC: &str = "no PLC runs the device, so it has no data: start the PLC, or if there is \
                                  none, use access = \"control\"";
 

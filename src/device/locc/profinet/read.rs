@@ -10,12 +10,9 @@ use crate::device::locc::gateway::{Gateway, Haste, ReadError, Receipt};
 use crate::device::locc::item::Item;
 use crate::driver::Context;
 use crate::driver::failure::Failure;
-use crate::driver::profinet::NO_PLC;
+use crate::driver::profinet::{LIST_SLOTS_EVERY, NO_PLC};
 use crate::plant::Command;
 use crate::protocol::profinet::{Address, Client, Error};
-
-/// The PLC may have got another project.
-const LIST_SLOTS_EVERY: Duration = Duration::from_secs(5);
 
 pub(super) struct ReadingGateway<'a> {
     route: &'a Route,

@@ -9,13 +9,11 @@ use crate::device::pluto::config::PlutoConfig;
 use crate::device::pluto::image::{Event, Image, Network, Outputs};
 use crate::driver::Context;
 use crate::driver::failure::Failure;
-use crate::driver::profinet::{NO_PLC, ProfinetConfig};
+use crate::driver::profinet::{LIST_SLOTS_EVERY, NO_PLC, ProfinetConfig};
 use crate::plant::Scan;
 use crate::protocol::profinet::{Address, Client, Error, SlotData};
 
 const READ_PACKETS_EVERY: Duration = Duration::from_secs(1);
-/// The PLC may have got another project.
-const LIST_SLOTS_EVERY: Duration = Duration::from_secs(5);
 
 pub(super) struct Reading<'a> {
     config: &'a PlutoConfig,
