@@ -10,7 +10,7 @@ use ethercrab::{
     SubDeviceGroup, SubDeviceState, Timeouts,
 };
 use parking_lot::Mutex;
-use tokio::time::{Instant, MissedTickBehavior, interval, timeout, timeout_at};
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep, timeout, timeout_at};
 
 use super::exchange::{Exchange, Expected, Inputs};
 use super::group::{FIRST_ADDRESS, FRAME_TIME, MOST_DATA, MOST_SLAVES, Running, position_of};
@@ -86,23 +86,7 @@ struct Master<'a> {
 
 impl<'a> Master<'a> {
     async fn run(&'a self, expected: &[Expected]) -> Result<Infallible, String> {
-        let started = tokio::select! {
-            biased;
-            started = timeout(TIME_TO_START, Box::pin(self.start(expected))) => Ok(started),
-            () = self.silence() => return Err("no slave answers: check the cable to the port IN".into()),
-            address = self.refusal() => Err(address),
-        };
-        let (group, mut missing) = match started {
-            Ok(Ok(Ok(started))) => started,
-            Ok(Ok(Err(Error::Capacity(Item::SubDevice)))) => {
-                return Err(format!("the segment has more than {MOST_SLAVES} slaves"));
-            }
-            Ok(Ok(Err(error))) => {
-                return Err(format!("{} does not start: {error}", self.last_slave()));
-            }
-            Ok(Err(_)) => return Err(format!("{} does not finish starting", self.last_slave())),
-            Err(address) => return Err(self.why_not_in_op([address]).await),
-        };
+        let (group, mut missing) = self.start_or_explain(expected).await?;
         for slave in group.iter(&self.main) {
             let position = position_of(&slave);
             let sizes = (slave.inputs_raw().len(), slave.outputs_raw().len());
@@ -131,6 +115,24 @@ impl<'a> Master<'a> {
         }
     }
 
+    async fn start_or_explain(
+        &'a self,
+        expected: &[Expected],
+    ) -> Result<(Running, Inputs), String> {
+        tokio::select! {
+            biased;
+            started = Box::pin(self.start(expected)) => started.map_err(|error| match error {
+                Error::Capacity(Item::SubDevice) => {
+                    format!("the segment has more than {MOST_SLAVES} slaves")
+                }
+                error => format!("{} does not start: {error}", self.last_slave()),
+            }),
+            () = sleep(TIME_TO_START) => Err(format!("{} does not finish starting", self.last_slave())),
+            () = self.silence() => Err("no slave answers: check the cable to the port IN".into()),
+            address = self.refusal() => Err(self.why_not_in_op([address]).await),
+        }
+    }
+
     fn last_slave(&self) -> String {
         match self.notes.lock().last_addressed {
             Some(address) => {
@@ -143,7 +145,7 @@ impl<'a> Master<'a> {
     /// Gives the address of a slave that refuses its next state. `ethercrab` would wait for ever.
     async fn refusal(&self) -> u16 {
         loop {
-            tokio::time::sleep(FRAME_TIME).await;
+            sleep(FRAME_TIME).await;
             // The error from before a reset stays for a moment.
             let notes = self.notes.lock();
             if let Some((&address, _)) =
@@ -159,7 +161,7 @@ impl<'a> Master<'a> {
         let mut before = None;
         while before != Some(self.wire.meter.counts().received) {
             before = Some(self.wire.meter.counts().received);
-            tokio::time::sleep(LONGEST_SILENCE).await;
+            sleep(LONGEST_SILENCE).await;
         }
     }
 
