@@ -47,6 +47,8 @@ pub async fn serve_on_interface<N: LanNode>(
         }
         let wake = node.lock().next_wake().unwrap_or(Instant::now() + LONGEST_REST);
         tokio::select! {
+            // A question must not overtake a packet that was sent before it.
+            biased;
             size = frames.receive(&mut buffer) => {
                 node.lock().receive(&Packet::Frame(buffer[..size.unwrap()].to_vec()));
             }
